@@ -1,0 +1,1 @@
+"""Channels drawn from models, as plain arrays: clustered paths, routes, and fading in time."""

@@ -1,0 +1,1 @@
+"""Clusters of propagation paths: finding, describing and tracking them, and their statistics."""

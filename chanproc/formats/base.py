@@ -1,0 +1,158 @@
+"""What every reader gives back, and how a reader is declared."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from chanproc.errors import ChanprocError, InputError
+from chanproc.formats.limits import MAX_LOADED_BYTES, check_limit
+
+Region = tuple[slice, ...]
+COPY_AGAIN = "Copy or export the file again."
+_PART_NAMES = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What a file itself tells about a variable, in SI units. None stands for what it does not tell."""
+
+    axes: tuple[str, ...] | None = None
+    frequency_hz: np.ndarray | None = None
+    time_s: np.ndarray | None = None
+    carrier_hz: float | None = None
+    interval_s: float | None = None
+    full_scale: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An array in a file, not yet read. Its axes are in the order that the writing program shows.
+
+    `read` takes one slice of step 1 for each axis. A variable with a `refusal` is listed but cannot be read.
+    `is_channel` marks what a format knows to be a channel, as opposed to an axis or a single column.
+    """
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[[Region], np.ndarray]
+    known: Known = field(default_factory=Known)
+    is_channel: bool = False
+    from_matlab: bool = False
+    refusal: InputError | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def load(self) -> np.ndarray:
+        """The whole array."""
+        check_limit(self.path, f"bytes in {self.name}", self.size * self.dtype.itemsize, MAX_LOADED_BYTES)
+        return self.read(tuple(slice(0, length) for length in self.shape))
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user states where a file leaves it open."""
+
+    form: int | None = None
+    part_order: Literal["imag_real", "real_imag"] | None = None
+    columns: tuple[str, ...] | None = None
+    decimal: Literal[".", ","] | None = None
+    frequency_unit_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Format:
+    """A file format. `recognises` gets the path and the first bytes of the file."""
+
+    name: str
+    recognises: Callable[[Path, bytes], bool]
+    read: Callable[[Path, ReadOptions], list[Variable]]
+
+
+def in_memory(
+    path: Path, name: str, values: np.ndarray, known: Known | None = None, is_channel: bool = False
+) -> Variable:
+    """A variable whose values are already read."""
+    return Variable(path, name, values.shape, values.dtype, values.__getitem__, known or Known(), is_channel)
+
+
+def refused(path: Path, name: str, error: InputError, shape: tuple[int, ...] = ()) -> Variable:
+    """A variable that is listed, and raises the error if it is chosen."""
+
+    def read(region: Region) -> np.ndarray:
+        raise error
+
+    return Variable(path, name, shape, np.dtype(float), read, refusal=error)
+
+
+def number_type(stored: np.dtype) -> np.dtype | None:
+    """The type that `as_numbers` turns the stored one into, or None if it holds no numbers."""
+    if stored.names is None:
+        return stored.newbyteorder("=") if stored.kind in "biufc" else None
+    parts = [stored[name] for name in stored.names]
+    if {name.lower() for name in stored.names} in _PART_NAMES and all(part.kind in "iuf" for part in parts):
+        return np.result_type(np.complex64, *parts)
+    return None
+
+
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """Native numbers; a compound of a real and an imaginary part becomes complex."""
+    if values.dtype.names is None:
+        return values.astype(values.dtype.newbyteorder("="), copy=False)
+    imag, real = sorted(values.dtype.names, key=str.lower)
+    return join_parts(values[real], values[imag])
+
+
+def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
+    """real + j imag, in the smallest complex type that holds both."""
+    joined = np.empty(real.shape, np.result_type(np.complex64, real.dtype, imag.dtype))
+    with np.errstate(invalid="ignore"):
+        joined.real, joined.imag = real, imag
+    return joined
+
+
+def from_polar(magnitude: np.ndarray, phase_rad: np.ndarray) -> np.ndarray:
+    """magnitude * exp(j phase)."""
+    with np.errstate(invalid="ignore"):
+        return magnitude * np.exp(1j * phase_rad)
+
+
+def from_db(level_db: np.ndarray) -> np.ndarray:
+    """The amplitude 10 ** (level / 20)."""
+    with np.errstate(over="ignore"):
+        return 10 ** (level_db / 20)
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    """The file's content, or its first `count` bytes."""
+    if not path.is_file():
+        found = "a folder" if path.is_dir() else "none"
+        raise InputError(path, "a file", found, "Check the name; paths are relative to the campaign file.")
+    if count < 0:
+        check_limit(path, "bytes in a file that is read whole", path.stat().st_size, MAX_LOADED_BYTES)
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except PermissionError:
+        raise InputError(path, "a readable file", "no permission to read it", "Change its permissions.") from None
+
+
+@contextmanager
+def library_errors(path: Path, expected: str) -> Iterator[None]:
+    """Turn whatever a third-party parser raises on a damaged file into an InputError."""
+    try:
+        yield
+    except (ChanprocError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(path, expected, f"a damaged or cut-off one ({cause})", COPY_AGAIN) from error

@@ -1,0 +1,157 @@
+"""HDF5, netCDF-4 and MAT v7.3, whose axes are turned back into MATLAB's order.
+
+Only what lies in the file itself is read: external links, external storage and virtual datasets are refused.
+"""
+
+import math
+import posixpath
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats.base import COPY_AGAIN, Region, Variable, as_numbers, library_errors, number_type, refused
+from chanproc.formats.limits import (
+    MAX_AXES,
+    MAX_COMPRESSION,
+    MAX_LOADED_BYTES,
+    MAX_NESTING,
+    MAX_VARIABLES,
+    check_limit,
+)
+from chanproc.formats.strided import StoredArray
+
+EXPECTED = "an HDF5 file"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_UNSTORED_BYTES = 2**24  # so much of a dataset may be fill values that were never written
+_STRIDED_BYTES = 2**26
+_SELF_CONTAINED = "Other files are never opened. Point at the file that holds the data, or merge them with h5repack."
+
+
+def is_hdf5(head: bytes) -> bool:
+    return head.startswith(b"MATLAB 7.3") or any(head.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096))
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """Without a lock, which read-only and network file systems refuse."""
+    return h5py.File(path, "r", locking=False)
+
+
+def list_hdf5(path: Path, head: bytes) -> list[Variable]:
+    """Every dataset of the file, named with dots between its groups."""
+    with library_errors(path, EXPECTED), open_hdf5(path) as file:
+        walk = _Walk(path, file, from_matlab=head.startswith(b"MATLAB"))
+        variables = {variable.name: variable for variable in walk.group(file, "", ())}
+    for alias, target in walk.soft_links.items():
+        if target in variables:
+            variables[alias] = replace(variables[target], name=alias)
+    return list(variables.values())
+
+
+def dotted(name: str) -> str:
+    """An HDF5 path as a variable's name."""
+    return name.strip("/").replace("/", ".")
+
+
+def text_attribute(node: h5py.HLObject, name: str) -> str:
+    """An attribute that holds one string; empty if there is none."""
+    value = node.attrs.get(name, "")
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value if isinstance(value, str) else ""
+
+
+class _Walk:
+    """Follows hard links and MATLAB's references, neither of which can leave the file."""
+
+    def __init__(self, path: Path, file: h5py.File, from_matlab: bool) -> None:
+        self.path, self.file, self.from_matlab = path, file, from_matlab
+        self.soft_links: dict[str, str] = {}
+        self.visits = 0
+
+    def group(self, group: h5py.Group, prefix: str, parents: tuple[h5py.Group, ...]) -> Iterator[Variable]:
+        for key in group:
+            if self.from_matlab and key.startswith("#"):
+                continue
+            name, link = f"{prefix}.{key}" if prefix else key, group.get(key, getlink=True)
+            if isinstance(link, h5py.SoftLink):
+                self.soft_links[name] = dotted(posixpath.normpath(posixpath.join(group.name, link.path)))
+            elif isinstance(link, h5py.HardLink):
+                yield from self.node(group[key], name, (*parents, group))
+            else:
+                yield self.refusal(name, "a link to another file", _SELF_CONTAINED)
+
+    def node(self, node: h5py.HLObject, name: str, parents: tuple[h5py.HLObject, ...]) -> Iterator[Variable]:
+        self.visits += 1
+        check_limit(self.path, "variables", self.visits, MAX_VARIABLES)
+        check_limit(self.path, "levels of nested groups", len(parents), MAX_NESTING, "Save the array by itself.")
+        if node in parents:
+            return
+        if isinstance(node, h5py.Group):
+            yield from self.group(node, name, parents)
+        elif isinstance(node, h5py.Dataset):
+            if node.is_virtual or node.external:
+                yield self.refusal(name, "data that are stored in other files", _SELF_CONTAINED)
+            elif self.from_matlab and h5py.check_ref_dtype(node.dtype) is h5py.Reference:
+                yield from self.references(node, name, (*parents, node))
+            else:
+                yield self.dataset(node, name)
+
+    def references(self, node: h5py.Dataset, name: str, parents: tuple[h5py.HLObject, ...]) -> Iterator[Variable]:
+        """The elements of a cell array, or one field of each element of a struct array."""
+        check_limit(self.path, f"elements in {name}", node.size, MAX_VARIABLES)
+        owner, _, field = name.rpartition(".")
+        is_cell = text_attribute(node, "MATLAB_class") == "cell" or not owner
+        for k, reference in enumerate(np.ravel(node[()]), start=1):
+            if reference:
+                child = f"{name}{{{k}}}" if is_cell else f"{owner}({k}).{field}"
+                yield from self.node(self.file[reference], child, parents)
+
+    def dataset(self, node: h5py.Dataset, name: str) -> Variable:
+        dtype = number_type(node.dtype)
+        matlab_class = text_attribute(node, "MATLAB_class") if self.from_matlab else ""
+        if dtype is None or node.shape is None or matlab_class == "char":
+            return self.refusal(name, "text or another type that is not numeric", "Choose another variable.")
+        if self.from_matlab and ("MATLAB_empty" in node.attrs or "MATLAB_object_decode" in node.attrs):
+            return self.refusal(name, "an empty array or a MATLAB object", "Choose another variable.")
+        check_limit(self.path, "axes", node.ndim, MAX_AXES)
+        claimed = math.prod(node.shape) * node.dtype.itemsize
+        stored = min(node.id.get_storage_size(), self.path.stat().st_size)
+        if claimed > _UNSTORED_BYTES + stored * (MAX_COMPRESSION if node.chunks else 1):
+            found = f"a header that claims {claimed:,} bytes where {stored:,} are stored"
+            return self.refusal(name, found, f"It was never written in full. {COPY_AGAIN}")
+        if math.prod(node.chunks or ()) * node.dtype.itemsize > MAX_LOADED_BYTES // 2:
+            return self.refusal(name, f"chunks of shape {node.chunks}", "Make them smaller with h5repack.")
+        shape = node.shape[::-1] if self.from_matlab else node.shape
+        reader = _Reader(self.path, node, self.from_matlab)
+        return Variable(self.path, name, shape, dtype, reader, from_matlab=self.from_matlab)
+
+    def refusal(self, name: str, found: str, remedy: str) -> Variable:
+        return refused(self.path, name, InputError(self.path, f"numbers in {name}", found, remedy))
+
+
+class _Reader:
+    """Opens the file for each region, so that no handle outlives a read."""
+
+    def __init__(self, path: Path, node: h5py.Dataset, reverse: bool) -> None:
+        self.path, self.reference, self.reverse = path, node.ref, reverse
+        self.plain: StoredArray | None = None
+        # HDF5 reads a narrow region of a large contiguous dataset many times slower than a memory map does.
+        if (
+            node.nbytes > _STRIDED_BYTES
+            and node.id.get_offset()
+            and node.id.get_type() == h5py.h5t.py_create(node.dtype)
+        ):
+            self.plain = StoredArray(path, node.id.get_offset(), node.dtype, node.shape)
+
+    def __call__(self, region: Region) -> np.ndarray:
+        region = region[::-1] if self.reverse else region
+        if self.plain:
+            values = self.plain.read(region)
+        else:
+            with library_errors(self.path, EXPECTED), open_hdf5(self.path) as file:
+                values = np.asarray(file[self.reference][region])
+        return as_numbers(values).T if self.reverse else as_numbers(values)

@@ -1,0 +1,88 @@
+"""Named arrays in MAT v5, MAT v7.3, HDF5, npz and npy files, listed from their headers and read on demand.
+
+gain = read_variable(Path("cal.mat"), "pattern.G")
+"""
+
+import difflib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats import hdf5, mat5, npy
+from chanproc.formats.base import Variable, read_bytes
+
+HEAD_BYTES = 2**16
+_NAMES_SHOWN = 12
+
+
+def holds_variables(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is one of the five kinds."""
+    return npy.is_npy(head) or npy.is_npz(head) or mat5.is_mat5(head) or hdf5.is_hdf5(head)
+
+
+def list_variables(path: Path) -> list[Variable]:
+    """Every array in the file, with dots between the levels of structs and groups."""
+    head = read_bytes(path, HEAD_BYTES)
+    if npy.is_npy(head):
+        return npy.list_npy(path)
+    if npy.is_npz(head):
+        return npy.list_npz(path)
+    if mat5.is_mat5(head):
+        return mat5.list_mat5(path)
+    if hdf5.is_hdf5(head):
+        return hdf5.list_hdf5(path, head)
+    found = f"one that starts with {head[:16]!r}" if head else "an empty file"
+    raise InputError(path, "a MAT, HDF5, npz or npy file", found, "Export it as one of these (MATLAB: save -v7.3).")
+
+
+def read_variable(path: Path, name: str | None = None) -> np.ndarray:
+    """One whole array. Without a name, the file's only one."""
+    return find_variable(path, list_variables(path), name).load()
+
+
+def find_variable(path: Path, variables: Sequence[Variable], name: str | None) -> Variable:
+    """The variable of that name or, without one, the only one that can be the channel.
+
+    Letter case and punctuation count only where they tell two variables apart: ``S21`` finds ``S[2,1]``.
+    """
+    matches = _by_name(variables, name) if name else channel_candidates(variables)
+    if len(matches) == 1:
+        if matches[0].refusal:
+            raise matches[0].refusal
+        return matches[0]
+    if not name:
+        raise InputError(path, "one channel", _listing(matches or variables), "Name one with `variable`.")
+    nearest = difflib.get_close_matches(name, [variable.name for variable in matches or variables], 1)
+    remedy = f"Did you mean {nearest[0]}?" if nearest else "Name one of these."
+    raise InputError(path, f"a variable {name}", _listing(matches or variables), remedy)
+
+
+def channel_candidates(variables: Sequence[Variable]) -> list[Variable]:
+    """What the format marks as channels; failing that the complex arrays; failing that all arrays."""
+    arrays = [variable for variable in variables if variable.size > 1 and not variable.refusal]
+    marked = [variable for variable in variables if variable.is_channel]
+    return marked or [variable for variable in arrays if variable.dtype.kind == "c"] or arrays or list(variables)
+
+
+def _by_name(variables: Sequence[Variable], name: str) -> list[Variable]:
+    for spelling in (str, hdf5.dotted, _without_case, _without_punctuation):
+        if matches := [variable for variable in variables if spelling(variable.name) == spelling(name)]:
+            return matches
+    return []
+
+
+def _without_case(name: str) -> str:
+    return hdf5.dotted(name).casefold()
+
+
+def _without_punctuation(name: str) -> str:
+    return re.sub(r"""[\s_,"'\[\]()]""", "", _without_case(name))
+
+
+def _listing(variables: Sequence[Variable]) -> str:
+    shown = [f"{v.name} ({' x '.join(map(str, v.shape))})" if v.shape else v.name for v in variables[:_NAMES_SHOWN]]
+    more = f" and {len(variables) - _NAMES_SHOWN} more" if len(variables) > _NAMES_SHOWN else ""
+    return ", ".join(shown) + more or "no variables"

@@ -1,1 +1,25 @@
-"""chanproc."""
+"""Radio channel measurements, from raw files to tables, models and a report."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from chanproc.version import __version__
+
+if TYPE_CHECKING:
+    from chanproc.results import Results
+
+__all__ = ["__version__", "open_results"]
+
+
+def open_results(folder: str | PathLike[str]) -> Results:
+    """Open the datasets and tables of a results folder.
+
+    >>> results = open_results("results")
+    >>> results.table("links")
+    >>> results.dataset("delay", results.ids[0])
+    """
+    from chanproc.results import Results  # xarray takes half a second, which `chanproc --help` should not pay
+
+    return Results(folder)

@@ -1,0 +1,1 @@
+"""Time variation of a channel: autoregressive spectra, spreads, correlation and Doppler models."""

@@ -1,0 +1,1 @@
+"""Stretches of a recording over which the statistics of the channel hold still."""

@@ -1,0 +1,1 @@
+"""The offline HTML report, built last and from stored results alone."""

@@ -1,0 +1,28 @@
+"""The true values of a synthetic campaign, set beside the estimates.
+
+A truth table has a row for each value: ``file``, ``table``, ``column`` and ``value``, and where they narrow it down
+``window``, ``rx``, ``tx`` and ``path``. With a ``model``, the value is a row of parameters.csv, and ``column`` names the
+parameter.
+"""
+
+from pathlib import Path
+
+import pandas as pd
+
+from chanproc.errors import InputError
+from chanproc.formats.sheet import read_sheet
+
+_TEXTS = ["file", "table", "model", "column", "value"]
+_KEYS = ["window", "rx", "tx", "path"]
+
+
+def read_truth(path: Path | None) -> pd.DataFrame:
+    """All columns of a truth table; ``value`` stays text, as it may name a model."""
+    truth = pd.DataFrame(read_sheet(path) if path else [])
+    if path and len(truth) and not {"file", "table", "column", "value"} <= set(truth.columns):
+        expected = "the columns file, table, column and value"
+        raise InputError(path, expected, ", ".join(truth.columns), "Add them, or remove `truth` from the campaign.")
+    truth = truth.reindex(columns=_TEXTS + _KEYS)
+    truth[_TEXTS] = truth[_TEXTS].fillna("").astype(str)
+    truth[_KEYS] = truth[_KEYS].apply(pd.to_numeric, errors="coerce").astype(float)
+    return truth

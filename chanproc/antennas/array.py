@@ -18,8 +18,7 @@ from numpy.typing import ArrayLike
 
 from chanproc.antennas.directions import UNTURNED, Orientation, own_angles, tangents, to_site_basis, unit_vector
 from chanproc.antennas.view import FieldOfView, view_of_positions
-
-SPEED_OF_LIGHT = 299_792_458.0
+from chanproc.channel import SPEED_OF_LIGHT
 
 
 @dataclass(frozen=True)

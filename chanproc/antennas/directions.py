@@ -9,10 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-
-def wrap(angle: ArrayLike) -> np.ndarray:
-    """The same angle in [-pi, pi)."""
-    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+from chanproc.channel import wrap_angle
 
 
 def unit_vector(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
@@ -25,7 +22,7 @@ def unit_vector(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
 def angles_of(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Azimuth and elevation of vectors [3, ...] of any length."""
     x, y, z = vector
-    return wrap(np.arctan2(y, x)), np.arctan2(z, np.hypot(x, y))
+    return wrap_angle(np.arctan2(y, x)), np.arctan2(z, np.hypot(x, y))
 
 
 def tangents(azimuth: np.ndarray, elevation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanproc.antennas.directions import UNTURNED, Orientation, angles_of, unit_vector, wrap
+from chanproc.antennas.directions import UNTURNED, Orientation, angles_of, unit_vector
+from chanproc.channel import wrap_angle
 
 FULL_CIRCLE = (-np.pi, np.pi)
 POLE_TO_POLE = (-np.pi / 2, np.pi / 2)
@@ -43,7 +44,7 @@ class FieldOfView:
         azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
         if self.bounded and self.azimuth is not None:
             centre = sum(self.azimuth) / 2
-            azimuth = np.clip(centre + wrap(azimuth - centre), *self.azimuth)
+            azimuth = np.clip(centre + wrap_angle(azimuth - centre), *self.azimuth)
         if self.bounded and self.elevation is not None:
             elevation = np.clip(elevation, *self.elevation)
         return azimuth, elevation

@@ -7,7 +7,8 @@ if no path does. Powers broadcast against values, so a [group, path] matrix of p
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanproc.antennas.directions import angles_of, unit_vector, wrap
+from chanproc.antennas.directions import angles_of, unit_vector
+from chanproc.channel import wrap_angle
 
 
 def weighted_mean(values: ArrayLike, power: ArrayLike) -> np.ndarray:
@@ -26,12 +27,12 @@ def rms_spread(values: ArrayLike, power: ArrayLike) -> np.ndarray:
 
 def circular_mean(angle: ArrayLike, power: ArrayLike) -> np.ndarray:
     """arg(sum(P exp(j angle))), in [-pi, pi)."""
-    return wrap(np.angle(weighted_mean(np.exp(1j * np.asarray(angle)), power)))
+    return wrap_angle(np.angle(weighted_mean(np.exp(1j * np.asarray(angle)), power)))
 
 
 def circular_spread(angle: ArrayLike, power: ArrayLike) -> np.ndarray:
     """The RMS of the wrapped differences from the circular mean, in radians."""
-    return np.sqrt(weighted_mean(wrap(np.asarray(angle) - circular_mean(angle, power)[..., None]) ** 2, power))
+    return np.sqrt(weighted_mean(wrap_angle(np.asarray(angle) - circular_mean(angle, power)[..., None]) ** 2, power))
 
 
 def mean_direction(azimuth: ArrayLike, elevation: ArrayLike, power: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from chanproc.antennas.array import SPEED_OF_LIGHT, from_positions, uca, ula, ura
+from chanproc.antennas.array import from_positions, uca, ula, ura
 from chanproc.antennas.directions import Orientation, unit_vector
+from chanproc.channel import SPEED_OF_LIGHT
 
 CARRIER = SPEED_OF_LIGHT  # a wavelength of 1 m
 TILTED = Orientation(0.7, 0.4, -0.9)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from chanproc.antennas.directions import wrap
+from chanproc.channel import wrap_angle
 from chanproc.clusters import spreads
 
 
@@ -13,7 +13,7 @@ def test_two_paths_have_the_closed_form_delay_spread():
 
 def test_azimuths_either_side_of_180_degrees():
     azimuth = np.radians([179, -179])
-    assert wrap(spreads.circular_mean(azimuth, 1) - np.pi) == pytest.approx(0, abs=1e-12)
+    assert wrap_angle(spreads.circular_mean(azimuth, 1) - np.pi) == pytest.approx(0, abs=1e-12)
     assert np.degrees(spreads.circular_spread(azimuth, 1)) == pytest.approx(1)
     assert spreads.fleury_spread(azimuth, 1) == pytest.approx(np.sin(np.radians(1)))
 

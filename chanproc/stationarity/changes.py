@@ -1,0 +1,210 @@
+"""Where the statistics of a channel change by more than its own fading explains.
+
+A region ends when the local estimate has become unlike the one at its start. Fading alone can do that, so the change
+also has to be confirmed, at the shortest averaging length or at any doubling of it. Each of these confirms it:
+
+- the difference is too large for the number of independent fading values that the two estimates hold;
+- it is a jump that stands out from all other differences between neighbouring estimates;
+- the two estimates have next to nothing in common, as when a path has moved to another delay.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanproc.channel import BoolArray, FloatArray, IntArray
+from chanproc.delay.impulse import fft_size, squared
+from chanproc.stationarity.tracks import Criterion, Track
+
+_DEVIATIONS = 5.0
+_JUMP_DEVIATIONS = 10.0
+_DISJOINT = 0.03
+
+
+def profile_correlation(first: FloatArray, second: FloatArray) -> FloatArray:
+    """c = <P1, P2> / max(<P1, P1>, <P2, P2>) over the last axis (Wyne 2009, paper IV, eq. 3; Gehring 2001).
+
+    For single powers it is the smaller over the larger.
+    """
+    return _dot(first, second) / np.maximum(_dot(first, first), _dot(second, second))
+
+
+def collinearity(first: FloatArray, second: FloatArray) -> FloatArray:
+    """<A, B> / (|A| |B|) over the last axis. For correlation matrices it is 1 less their distance (Herdin 2004)."""
+    return _dot(first, second) / np.sqrt(_dot(first, first) * _dot(second, second))
+
+
+def _dot(first: FloatArray, second: FloatArray) -> FloatArray:
+    return np.maximum(np.einsum("...b,...b->...", first, second), 1e-150)
+
+
+@dataclass(frozen=True)
+class Region:
+    """Snapshots start to stop (exclusive), and the criterion that ended them; None at the end of the recording."""
+
+    start: int
+    stop: int
+    ended_by: Criterion | None
+
+
+class Detector:
+    """Finds the changes along one track: where its similarity falls below `threshold`."""
+
+    def __init__(self, track: Track, threshold: float, confirm: bool = True) -> None:
+        self.track, self.threshold, self._confirm = track, threshold, confirm
+        self._shape_only = track.criterion in ("scattering", "matrix")
+        self.similarity = collinearity if self._shape_only else profile_correlation
+        self._sums = np.cumsum(np.pad(track.values, ((1, 0), (0, 0))), axis=0)
+        self._jumps: dict[int, BoolArray] = {}
+
+    def means(self, first: NDArray | int, length: int) -> FloatArray:
+        """The local estimates over `length` cells from each `first`."""
+        return (self._sums[first + length] - self._sums[first]) / length
+
+    def next_change(self, start: float, horizon: float) -> int | None:
+        """The snapshot at which the region from `start` ends, if that shows before the snapshot `horizon`."""
+        first, last = np.searchsorted(self.track.centres, (start, horizon)).tolist()
+        length, cut = self.track.average, None
+        while first + 2 * length <= last and (self._confirm or length == self.track.average):
+            if found := self._scan(first, last, length):
+                cut, last = found
+            length *= 2
+        return None if cut is None else round(self.track.centres[cut - 1 : cut + 1].mean())
+
+    def drifts(self, region: Region) -> bool:
+        """Whether each quarter of a region is less like the first than the one before, and the last is far from it."""
+        first, last = np.searchsorted(self.track.centres, (region.start, region.stop)).tolist()
+        if (length := (last - first) // 4) < self.track.average:
+            return False
+        quarters = self.means(first + length * np.arange(4), length)
+        likeness = self.similarity(quarters[0], quarters)
+        return bool(np.all(np.diff(likeness) < 0) and likeness[-1] < min(self.threshold, 0.5))
+
+    def _scan(self, first: int, last: int, length: int) -> tuple[int, int] | None:
+        """The first cell after a change, and the cell before which that change showed."""
+        stride = max(1, length // 4)
+        tails = np.arange(-(-(first + length) // stride) * stride, last - length + 1, stride)
+        head, later = self.means(first, length), self.means(tails, length)
+        likeness = self.similarity(head, later)
+        unlike = np.flatnonzero(likeness < self.threshold)
+        if not len(unlike):
+            return None
+        if not self._confirm:
+            tail = tails[unlike[0]]
+            return self._best_split(first, tail, tail + length, length), tail + length
+        sure = self._jumps_at(length, stride)[tails[unlike] // stride]
+        sure |= self._beyond_fading(first, tails[unlike], length, head, later[unlike])
+        confirmed = np.flatnonzero(sure | (collinearity(head, later[unlike]) < _DISJOINT))
+        if not len(confirmed):
+            return None
+        shown = unlike[confirmed[0]]
+        tail = tails[shown]
+        if sure[confirmed[0]]:
+            return self._best_split(first, tail - length, tail + length, length), tail + length
+        alike = np.flatnonzero(likeness[:shown] >= min(self.threshold, 0.5))
+        began = tails[alike[-1] + 1 if len(alike) else 0]
+        return self._best_split(first, began, began + length, length), tail + length
+
+    def _best_split(self, first: int, earliest: int, latest: int, length: int) -> int:
+        """The cut from `earliest` to `latest` that best parts the cells around it into two steady stretches."""
+        start, stop = max(first, earliest - length), min(len(self.track.values), latest + length)
+        sums = np.cumsum(_amplitudes(self.track.values[start:stop]), axis=0)
+        margin = max(1, self.track.average // 2)
+        cuts = np.arange(max(earliest, first + margin), min(latest, stop - margin) + 1)
+        before, count = cuts - start, stop - start
+        excess = sums[before - 1] - np.outer(before / count, sums[-1])
+        return int(cuts[np.argmax(np.sum(excess**2, axis=1) / (before * (count - before)))])
+
+    def _jumps_at(self, length: int, stride: int) -> BoolArray:
+        """For each multiple of `stride`, whether the estimates just before and after it differ as no others do."""
+        if length not in self._jumps:
+            cells = len(self.track.values)
+            self._jumps[length] = marks = np.zeros(cells // stride + 1, bool)
+            if cells >= 8 * length:
+                at = np.arange(-(-length // stride) * stride, cells - length + 1, stride)
+                step = _amplitudes(self.means(at, length)) - _amplitudes(self.means(at - length, length))
+                marks[at // stride] = _outstanding(np.sqrt(np.sum(step**2, axis=1)), -(-length // stride))
+        return self._jumps[length]
+
+    def _beyond_fading(
+        self, first: int, tails: IntArray, length: int, head: FloatArray, later: FloatArray
+    ) -> BoolArray:
+        """Whether |A - B|^2 exceeds what Gaussian fading gives: 2 v / n times a chi-square over its degrees.
+
+        v is |mean|^2 for powers and trace^2 for a correlation matrix; n is the number of independent values.
+        """
+        if self._shape_only:
+            head, later = head / np.linalg.norm(head), later / np.linalg.norm(later, axis=1, keepdims=True)
+        mean = (head + later) / 2
+        variance = _dot(mean, mean)
+        if self.track.criterion == "matrix":
+            trace = mean[:, :: round(np.sqrt(mean.shape[1])) + 1].sum(axis=1)
+            variance, degrees = trace**2, trace**2 / variance
+        else:
+            degrees = np.maximum(1, variance**2 / _dot(mean**2, mean**2) / 2)
+        spread = 2 / (9 * degrees)
+        limit = (1 - spread + _DEVIATIONS * np.sqrt(spread)) ** 3  # Wilson and Hilferty's chi-square quantile
+        needed = limit * 2 * variance / _dot(head - later, head - later) / self.track.diversity
+        beyond = needed < length
+        if beyond.any():
+            starts = np.r_[first, tails[beyond]]
+            probes = self.track.probes[starts[:, None] + np.arange(length)]
+            power, scatter = _fading_of(probes.swapaxes(1, 2))
+            beyond[beyond] = power[0] + power[1:] > needed[beyond] * (scatter[0] + scatter[1:])
+        return beyond
+
+
+def _amplitudes(values: FloatArray) -> FloatArray:
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _outstanding(steps: FloatArray, reach: int) -> BoolArray:
+    """Steps far above the usual ones, both in the whole recording and on at least one side of them."""
+    usual = np.median(steps)
+    limit = max(3 * usual, usual + _JUMP_DEVIATIONS * 1.48 * np.median(np.abs(steps - usual)))
+    marks = steps > limit
+    for index in np.flatnonzero(marks):
+        sides = steps[max(0, index - 8 * reach) : index], steps[index + 1 : index + 1 + 8 * reach]
+        marks[index] = any(len(side) >= 3 * reach and steps[index] > 5 * np.median(side) for side in sides)
+    return marks
+
+
+def _fading_of(probes: NDArray) -> tuple[FloatArray, FloatArray]:
+    """sum P^2 over the series of ``probes[stretch, series, cell]``, and the variance that fading gives the means P.
+
+    For Gaussian fading that variance is sum_l (L - |l|) |r(l)|^2 / L^2. Powers without phase have the covariance
+    |r(l)|^2, and the part of P^2 that does not fluctuate within the stretch counts as one frozen value.
+    """
+    length = probes.shape[-1]
+    size = fft_size(2 * length)
+    if np.iscomplexobj(probes):
+        power = np.sum(squared(probes).mean(axis=2) ** 2, axis=1)
+        covariance = squared(np.fft.ifft(squared(np.fft.fft(probes, size)))[..., :length]).sum(axis=1)
+        weights = np.r_[1, np.full(length - 1, 2)] / (length - np.arange(length)) / length**2
+        return power, covariance @ weights
+    mean = probes.mean(axis=2, keepdims=True)
+    power = np.sum(mean**2, axis=(1, 2))
+    covariance = np.fft.irfft(squared(np.fft.rfft(probes - mean, size)).sum(axis=1))[:, :length] / length
+    frozen = np.maximum(0, power - covariance[:, 0]) ** 2 / np.maximum(power, 1e-150)
+    return power, frozen + (2 * np.maximum(covariance, 0).sum(axis=1) - covariance[:, 0]) / length
+
+
+def find_regions(detectors: Sequence[Detector], snapshots: int) -> list[Region]:
+    """Cut a recording at the earliest change that any of the detectors finds, again and again."""
+    regions: list[Region] = []
+    detectors = [d for d in detectors if len(d.track.centres) >= 2 * d.track.average]
+    start = 0
+    least = max((16 * d.track.average * snapshots // len(d.track.centres) for d in detectors), default=snapshots)
+    reach = least
+    while True:
+        changes = [(cut, d.track.criterion) for d in detectors if (cut := d.next_change(start, start + reach))]
+        if changes:
+            stop, criterion = min(changes)
+            regions.append(Region(start, stop, criterion))
+            start, reach = stop, least
+        elif start + reach >= snapshots:
+            return [*regions, Region(start, snapshots, None)]
+        else:
+            reach *= 4

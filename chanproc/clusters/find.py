@@ -1,7 +1,6 @@
 """From the paths of one window to its clusters.
 
-clustering = find_clusters(PathList.of(power, delay=delay, aoa=aoa))
-shapes = describe(paths, clustering.labels)
+Make a `PathList`, label it with `find_clusters`, and give both to `describe`.
 """
 
 from collections.abc import Callable
@@ -17,14 +16,6 @@ UNCLUSTERED = -1
 
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Points [path, axis] and powers in, labels from 0 out: `KPowerMeans` or `Density`."""
-
-
-@dataclass(frozen=True)
-class Clustering:
-    """Each path's cluster, counted from 0 in the order of arrival, or UNCLUSTERED; and the MCD per second of delay."""
-
-    labels: np.ndarray
-    delay_factor: float
 
 
 @dataclass(frozen=True)
@@ -49,16 +40,17 @@ def find_clusters(
     delay_scale: float | None = None,
     power_limit_db: float = 30.0,
     keep: float = 1.0,
-) -> Clustering:
-    """Cluster the complete paths within `power_limit_db` of the strongest (Wyne 2009, paper II, section 3).
+) -> np.ndarray:
+    """Each path's cluster, counted from 0 in the order of arrival, or UNCLUSTERED.
 
+    Only complete paths within `power_limit_db` of the strongest get one (Wyne 2009, paper II, section 3).
     `delay_scale` (s), if given, is the delay difference that counts as an MCD of 1, in place of the one that follows
     from `delay_weight` and the paths. A `keep` below 1 prunes the clusters.
     """
     labels = np.full(len(paths), UNCLUSTERED)
     usable = paths.complete
     if not usable.any():
-        return Clustering(labels, 0.0)
+        return labels
     usable &= paths.power >= paths.power[usable].max() * 10 ** (-power_limit_db / 10) * (1 - 1e-9)
     strong = paths[usable]
     factor = delay_factor(strong, delay_weight) if delay_scale is None else 1 / delay_scale
@@ -68,7 +60,7 @@ def find_clusters(
     if keep < 1:
         found = prune(strong, points, found, keep)
     labels[usable] = _in_order_of_arrival(strong, found)
-    return Clustering(labels, factor)
+    return labels
 
 
 def prune(paths: PathList, points: np.ndarray, labels: np.ndarray, keep: float) -> np.ndarray:

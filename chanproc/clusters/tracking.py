@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chanproc.clusters.distance import distances
+from chanproc.clusters.distance import PathList, coordinates, distances
 
 _VELOCITY_GAIN = 0.3  # a centroid jumps when its paths fade, so one step is a poor guide to the next
 
@@ -24,13 +24,15 @@ class _Track:
         self.window, self.position = window, position
 
 
-def track_clusters(window: np.ndarray, points: np.ndarray, gate: float = 0.25, gap: int = 2) -> np.ndarray:
+def track_clusters(window: np.ndarray, centres: PathList, delay_gate: float, angle_gate: float, gap: int) -> np.ndarray:
     """A track number for each cluster, counted from 0 in the order of birth.
 
-    `window` [cluster] numbers the windows along the route, and `points` [cluster, axis] are the centres in one MCD
-    space. Tracks are extrapolated at their smoothed velocity and paired with the next window's clusters at the least
-    total distance; no pair is farther apart than `gate`. A track dies when it is missed in more than `gap` windows.
+    `window` [cluster] numbers the windows along the route. Tracks are extrapolated at their smoothed velocity, and
+    paired with the next window's clusters at the least total MCD. That MCD is scaled so that `delay_gate` (s) and
+    `angle_gate` (rad) are equally far, and no pair is farther apart. A track dies when more than `gap` windows miss it.
     """
+    gate = np.sin(angle_gate / 2)
+    points = np.nan_to_num(coordinates(centres, gate / delay_gate))
     numbers = np.full(len(window), -1)
     alive: list[_Track] = []
     born = 0

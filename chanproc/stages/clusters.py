@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from chanproc.channel import variable
 from chanproc.clusters.density import Density
-from chanproc.clusters.distance import PathList, coordinates, delay_factor
-from chanproc.clusters.find import UNCLUSTERED, Clustering, ClusterShapes, describe, find_clusters
+from chanproc.clusters.distance import PathList
+from chanproc.clusters.find import UNCLUSTERED, ClusterShapes, describe, find_clusters
 from chanproc.clusters.kpowermeans import KPowerMeans
 from chanproc.clusters.tracking import track_clusters
 from chanproc.settings import Settings
@@ -49,9 +49,10 @@ class ClusterSettings(Settings):
     prune_keep: float = Field(
         0.9, gt=0, lt=1, description="Share of its power and spreads that a pruned cluster keeps."
     )
-    track_distance: float = Field(
-        0.25, gt=0, description="Largest MCD between a track's forecast and its next cluster."
+    track_delay_ns: float = Field(
+        10.0, gt=0, description="How far in delay a cluster may lie from its track's forecast."
     )
+    track_angle_deg: float = Field(30.0, gt=0, le=180, description="The same in direction; both count together.")
     track_gap: int = Field(2, ge=0, description="Windows in a row in which a track may be missing.")
 
     @model_validator(mode="after")
@@ -73,22 +74,22 @@ def run(inputs: Inputs[ClusterSettings]) -> xr.Dataset:
     for number, window in enumerate(windows):
         inputs.progress(number / count)
         found.append(_cluster(window, inputs.settings))
-    shapes = [describe(window, each.labels) for window, each in zip(windows, found, strict=True)]
+    shapes = [describe(window, each) for window, each in zip(windows, found, strict=True)]
     _warn(inputs, windows, shapes)
-    labels = np.concatenate([each.labels for each in found])
+    labels = np.concatenate(found)
     clusters = _cluster_variables(shapes)
     return xr.Dataset(
         {
             "path_window": variable("path", path_window, long_name="window of the path"),
             "path_cluster": variable("path", np.where(labels == UNCLUSTERED, np.nan, labels), "1", "its cluster"),
             **clusters,
-            **_track_variables(clusters, found, inputs.settings),
+            **_track_variables(clusters, inputs.settings),
             **_window_variables(windows, shapes),
         }
     )
 
 
-def _cluster(paths: PathList, settings: ClusterSettings) -> Clustering:
+def _cluster(paths: PathList, settings: ClusterSettings) -> np.ndarray:
     by_count = KPowerMeans(settings.min_clusters, settings.max_clusters, settings.resolution)
     return find_clusters(
         paths,
@@ -121,15 +122,10 @@ def _cluster_variables(shapes: list[ClusterShapes]) -> dict[str, xr.Variable]:
     return {"cluster_window": variable("cluster", window, long_name="window of the cluster"), **variables}
 
 
-def _track_variables(
-    clusters: dict[str, xr.Variable], found: list[Clustering], settings: ClusterSettings
-) -> dict[str, xr.Variable]:
-    """All windows share one MCD: that of the typical window or, if none has two delays, that of all centres."""
+def _track_variables(clusters: dict[str, xr.Variable], settings: ClusterSettings) -> dict[str, xr.Variable]:
     centres = PathList(**{name: clusters[name].values for name in _PARAMETERS})
-    factors = [each.delay_factor for each in found if each.delay_factor > 0]
-    factor = float(np.median(factors)) if factors else delay_factor(centres, settings.delay_weight)
-    points = np.nan_to_num(coordinates(centres, factor))
-    track = track_clusters(clusters["cluster_window"].values, points, settings.track_distance, settings.track_gap)
+    gates = settings.track_delay_ns * 1e-9, np.radians(settings.track_angle_deg)
+    track = track_clusters(clusters["cluster_window"].values, centres, *gates, settings.track_gap)
     return {
         "track": variable("cluster", track, long_name="track of the cluster"),
         "track_windows": variable("cluster", np.bincount(track)[track], long_name="windows that hold the track"),

@@ -53,7 +53,7 @@ def test_clusters_are_found_in_any_order_and_at_any_scale(method, seed):
     order = np.random.default_rng(seed).permutation(len(truth))
     for scale in (1e-12, 1e12):
         scaled = replace(paths, power=paths.power * scale)
-        assert_array_equal(find_clusters(scaled[order], method).labels, truth[order])
+        assert_array_equal(find_clusters(scaled[order], method), truth[order])
 
 
 @both_methods
@@ -73,24 +73,24 @@ def test_clusters_are_found_in_any_order_and_at_any_scale(method, seed):
 )
 def test_few_paths_and_missing_parameters(method, seen, expected):
     paths = PathList.of(1 / np.arange(1, len(expected) + 1), **seen)
-    labels = find_clusters(paths, method).labels
+    labels = find_clusters(paths, method)
     assert_array_equal(labels, expected)
     assert describe(paths, labels).paths.sum() == np.count_nonzero(labels >= 0)
 
 
 def test_paths_past_the_power_limit_are_left_out():
     paths = PathList.of(10 ** np.array([0, -3, -3.01]), aoa=[0, 2, -2])
-    assert_array_equal(find_clusters(paths).labels, [0, 1, UNCLUSTERED])
+    assert_array_equal(find_clusters(paths), [0, 1, UNCLUSTERED])
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])
 def test_a_given_count_is_kept(count):
-    assert find_clusters(scene(0)[0], KPowerMeans(count, count)).labels.max() + 1 == count
+    assert find_clusters(scene(0)[0], KPowerMeans(count, count)).max() + 1 == count
 
 
 @both_methods
 def test_a_fixed_delay_scale_lets_one_cluster_stay_whole(method):
-    assert not find_clusters(scene(0, (12, 0, 0, 0))[0], method, delay_scale=200e-9).labels.any()
+    assert not find_clusters(scene(0, (12, 0, 0, 0))[0], method, delay_scale=200e-9).any()
 
 
 def test_a_thin_bridge_does_not_join_dense_clusters():
@@ -102,7 +102,7 @@ def test_a_thin_bridge_does_not_join_dense_clusters():
 
 def test_pruning_drops_a_weak_outlier_and_stops_before_the_shape_changes():
     paths = PathList.of(np.array([1, 1, 1, 0.002]), aoa=[-0.1, 0, 0.1, 0.5])
-    assert_array_equal(find_clusters(paths, KPowerMeans(1, 1), keep=0.9).labels, [0, 0, 0, UNCLUSTERED])
+    assert_array_equal(find_clusters(paths, KPowerMeans(1, 1), keep=0.9), [0, 0, 0, UNCLUSTERED])
 
 
 def test_the_figures_of_a_cluster():
@@ -120,4 +120,5 @@ def test_tracks_cross_bridge_a_short_gap_and_die_in_a_long_one():
     rows = [(w, 0.1 * w, 0.0, 0) for w in range(16)] + [(w, 1.5 - 0.1 * w, 0.02, 1) for w in range(16)]
     rows += [(w, 3.0, 1.0, 2) for w in (0, 1, 4, 5)] + [(w, 3.0, 1.0, 3) for w in (9, 10)]
     table = np.array(rows)
-    assert_array_equal(track_clusters(table[:, 0].astype(int), table[:, 1:3]), table[:, 3])
+    centres = PathList.of(np.ones(len(table)), delay=table[:, 1] * 40e-9, aoa=table[:, 2])
+    assert_array_equal(track_clusters(table[:, 0].astype(int), centres, 10e-9, 0.5, gap=2), table[:, 3])

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: run test lint test-slurm reference
+
+# The synthetic example, from raw files to the report.
+run: $(VENV)/.run
+	$(BIN)/snakemake
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Starts a private one-node SLURM. Needs root and the packages named in docs/cluster.md.
+test-slurm: $(VENV)/.test $(VENV)/.slurm
+	unshare -nm bash tests/slurm/with_slurm.sh $(BIN)/pytest -q -m slurm tests/slurm
+
+# docs/settings.md and docs/columns.md, from the code.
+reference: $(VENV)/.run
+	$(BIN)/python -m docs.make_reference
+
+$(VENV)/.run: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "chanproc needs Python 3.11 or newer: make PYTHON=python3.12 ...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.slurm: $(VENV)/.%: $(VENV)/.run
+	$(BIN)/pip install -q -c constraints.txt -e ".[$*]"
+	@touch $@

@@ -1,0 +1,3 @@
+from chanproc.cli import main
+
+main()

@@ -1,0 +1,117 @@
+"""Running one job: `python -m chanproc.campaign.job RULE NAME WORKERS`, in the results folder.
+
+Each kind of job imports its libraries when it is called, as a campaign starts many jobs.
+"""
+
+import logging
+import os
+import sys
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+from typing import Any
+
+from chanproc.atomic import write_json
+from chanproc.campaign.jobs import (
+    CAMPAIGN_RULES,
+    RUN_PATH,
+    Outcome,
+    manifest_path,
+    order_path,
+    read_json,
+    write_manifest,
+)
+from chanproc.campaign.workers import Progress, side_by_side
+from chanproc.errors import ChanprocError
+
+log = logging.getLogger("chanproc.campaign.job")
+
+
+def run_job(results: Path, rule: str, name: str, workers: int = 1) -> None:
+    """Do what the job's order says, and write its manifest last."""
+    run, order = read_json(results / RUN_PATH), read_json(results / order_path(rule, name))
+    manifest, forced, progress = manifest_path(rule, name), rule in run["forced"], Progress(results, f"{rule}@{name}")
+    outcomes: dict[str, Outcome] = {}
+    if rule == "pages":
+        files = _pages(order, results, forced, workers, progress)
+    elif rule in CAMPAIGN_RULES:
+        files = _across_campaign(rule, order, run, results)
+    else:
+        from chanproc.campaign.batch import run_batch
+
+        folder = Path(run["campaign"]).parent
+        files, outcomes = run_batch(order, manifest, folder, results, forced, workers, progress)
+    write_manifest(results, manifest, files, outcomes)
+
+
+def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], results: Path) -> list[Path]:
+    from chanproc.results import Results
+
+    if rule == "tables":
+        from chanproc.campaign.tables import write_tables
+
+        return write_tables(order, results)
+    if rule == "models":
+        from chanproc.models.files import write_models
+        from chanproc.models.settings import ModelsSettings
+
+        opened = Results(results)
+        settings = opened.run["settings"]
+        return write_models(
+            opened.tables, ModelsSettings(**settings["models"]), settings["sources"], results / "models"
+        )
+    if rule == "validation":
+        from chanproc.campaign.load import load_campaign
+        from chanproc.campaign.validation import validate
+
+        return validate(load_campaign(Path(run["campaign"]), run["overrides"]))
+    from chanproc.report.overview import write_overview
+    from chanproc.report.settings import ReportSettings
+
+    return write_overview(Results(results), ReportSettings(**order["settings"]))
+
+
+def _pages(order: dict[str, Any], results: Path, forced: bool, workers: int, progress: Progress) -> list[Path]:
+    from chanproc.report.pages import write_page
+    from chanproc.report.settings import ReportSettings
+    from chanproc.results import Results
+
+    opened, settings = Results(results), ReportSettings(**order["settings"])
+
+    def page(task: dict[str, str]) -> list[Path]:
+        record = results / ".jobs" / "pages" / f"{task['id']}.json"
+        drawn = read_json(record) if record.exists() and not forced else {"key": ""}
+        if drawn["key"] != task["key"] or not all((results / file).exists() for file in drawn["files"]):
+            record.unlink(missing_ok=True)
+            files = [
+                (results / file).relative_to(results).as_posix() for file in write_page(opened, task["id"], settings)
+            ]
+            write_json(record, drawn := {"key": task["key"], "files": files})
+        progress.finished(1 / len(order["tasks"]))
+        return [Path(file) for file in drawn["files"]]
+
+    return [file for files in side_by_side(page, order["tasks"], workers) for file in files]
+
+
+def main(rule: str, name: str, workers: str) -> int:
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"  # before NumPy loads: sums must not depend on the number of cores
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # cluster file systems may lack locks, and we need none
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("chanproc").setLevel(logging.INFO)
+    try:
+        run_job(Path.cwd(), rule, name, int(workers))
+    except ChanprocError as error:
+        log.error("%s", error)
+    except OSError as error:
+        where = error.filename or Path.cwd()
+        log.error("%s: %s. Check the disk and run again; finished results are kept.", where, error.strerror or error)
+    except (MemoryError, BrokenExecutor):
+        log.error("Out of memory. Run again with fewer cores or shorter windows; finished results are kept.")
+    else:
+        log.info("done")
+        return 0
+    return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,119 @@
+"""Jobs, and the files by which a run and its jobs talk to each other. Nothing here needs a numerical library.
+
+A job's name ends in a digest of all that its results depend on, and its declared output is a manifest of that name.
+So a job is due exactly when its manifest is absent, whatever Snakemake remembers of earlier runs.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from chanproc.atomic import write_json
+from chanproc.stages import STAGE_NAMES
+from chanproc.version import FORMAT_VERSION
+
+CAMPAIGN_RULES = ("tables", "models", "validation", "pages", "report")
+TARGETS = ("all", *STAGE_NAMES, "tables", "models", "validation", "report")
+CAMPAIGN_VARIABLE = "CHANPROC_CAMPAIGN"  # how `chanproc run` names the campaign file to the workflow
+MAX_THREADS = 8
+
+
+class Task(TypedDict):
+    """One stage on one measurement."""
+
+    id: str
+    name: str  # the measurement's file
+    key: str  # digest of the settings, the input files, the code and the keys in `needs`
+    needs: dict[str, str]  # the key of each stage upstream
+    settings: str  # JSON
+    setup: str  # JSON
+    files: list[list[Any]]  # [path, place along each stacked axis]
+    inputs: list[list[Any]]  # [path, size, time of last change]
+    seconds: float  # estimated
+
+
+class Outcome(TypedDict):
+    """How a task ended. It is `blocked` if a stage upstream has failed."""
+
+    status: Literal["ok", "skipped", "failed", "blocked"]
+    message: str
+    warnings: list[str]
+
+
+@dataclass
+class Job:
+    """One rule on one batch. `order` is what it is told to do, and `needs` are the manifests that it waits for."""
+
+    rule: str
+    name: str
+    needs: list[str]
+    seconds: float
+    megabytes_each: float  # for each of its threads
+    pieces: int = 1  # that can run side by side
+    order: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def manifest(self) -> str:
+        return manifest_path(self.rule, self.name)
+
+    @property
+    def log(self) -> str:
+        return log_path(self.rule, self.name)
+
+    def threads(self, attempt: int = 1) -> int:
+        """One for every 4 s of work up to four, and more on a retry. Each is a process with a measurement of its own."""
+        return min(self.pieces, min(1 + int(self.seconds / 4), 4) * attempt, MAX_THREADS)
+
+    def megabytes(self, attempt: int = 1) -> int:
+        return round(self.megabytes_each * self.threads(attempt) * 2 ** (attempt - 1))
+
+    def minutes(self, attempt: int = 1) -> int:
+        """Allows for a node five times slower than the estimate, and for getting one core only."""
+        return round((5 + 5 * self.seconds / 60) * 3 ** (attempt - 1))
+
+
+def jobs_behind(jobs: list[Job], targets: Iterable[str]) -> list[Job]:
+    """The jobs that the targets need, out of a list in which each follows those it needs. `all` is the report."""
+    rules = {"report" if target == "all" else target for target in targets}
+    wanted = set()
+    for job in reversed(jobs):
+        if job.rule in rules or job.manifest in wanted:
+            wanted |= {job.manifest, *job.needs}
+    return [job for job in jobs if job.manifest in wanted]
+
+
+def log_path(rule: str, name: str) -> str:
+    return f"logs/{rule}/{name}.log"
+
+
+def manifest_path(rule: str, name: str) -> str:
+    return f".jobs/done/{rule}/{name}.json"
+
+
+def order_path(rule: str, name: str) -> str:
+    return f".jobs/orders/{rule}/{name}.json"
+
+
+def rows_path(manifest: str) -> str:
+    """Where the table rows of a job's measurements are."""
+    return manifest.removesuffix(".json") + ".npz"
+
+
+RUN_PATH = ".jobs/run.json"
+PROGRESS_FOLDER = ".jobs/progress"
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def write_manifest(results: Path, manifest: str, files: list[Path], outcomes: dict[str, Outcome]) -> None:
+    """Mark a job as done. It is due again when one of `files` is gone."""
+    names = [(results / file).relative_to(results).as_posix() for file in files]
+    write_json(results / manifest, {"format_version": FORMAT_VERSION, "files": names, "outcomes": outcomes})
+
+
+def read_outcomes(results: Path, manifest: str) -> dict[str, Outcome]:
+    return read_json(results / manifest)["outcomes"]

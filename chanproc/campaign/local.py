@@ -1,0 +1,30 @@
+"""Running a campaign in this process, one job after another, for notebooks and for the validation of models."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from chanproc.campaign.graph import build_graph
+from chanproc.campaign.job import run_job
+from chanproc.campaign.jobs import TARGETS, jobs_behind
+from chanproc.campaign.load import load_campaign
+from chanproc.campaign.session import forget_incomplete, only_run, prepare
+from chanproc.errors import InputError
+from chanproc.results import Results
+from chanproc.settings import nearest_name
+
+
+def run_locally(path: str | PathLike[str], targets: Iterable[str] = ("tables",), workers: int = 1) -> Results:
+    """Bring the targets of a campaign file up to date. Failed measurements are in the tables, and raise nothing."""
+    targets = [targets] if isinstance(targets, str) else list(targets)
+    for target in set(targets) - set(TARGETS):
+        raise InputError(path, "the name of a target", repr(target), nearest_name(target, TARGETS))
+    campaign = load_campaign(Path(path))
+    graph = build_graph(campaign)
+    with only_run(campaign.results):
+        forget_incomplete(campaign.results, graph.jobs)
+        prepare(campaign.results, graph.jobs, (), {"campaign": str(campaign.path), "overrides": {}})
+        for job in jobs_behind(graph.jobs, targets):
+            if not (campaign.results / job.manifest).exists():
+                run_job(campaign.results, job.rule, job.name, workers)
+    return Results(campaign.results)

@@ -1,0 +1,185 @@
+"""The measurements of a campaign: their files, ids, metadata and own settings."""
+
+import difflib
+import hashlib
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from chanproc.campaign.document import merged, parse_value
+from chanproc.campaign.load import Campaign, validate_source
+from chanproc.campaign.patterns import Match, Pattern
+from chanproc.campaign.settings import STAGES, Source, SourceSettings
+from chanproc.campaign.sheet import Sheet
+from chanproc.errors import InputError
+from chanproc.settings import Settings, files_named_in
+from chanproc.stages.base import RawFile
+from chanproc.stages.columns import MEASUREMENTS
+from chanproc.stages.ingest import companion_files
+
+_OVERRIDABLE = set(Source.model_fields) - {"files", "metadata"}
+_TAKEN = {"source", "id", "file", "status", "message", "stages", "warnings"} | {
+    column.name for stage in STAGES.values() for column in stage.columns if column.table == MEASUREMENTS
+}
+
+
+@dataclass
+class Measurement:
+    source: str
+    id: str
+    file: str
+    files: list[RawFile]
+    settings: SourceSettings
+    metadata: dict[str, str]
+    fault: str = ""  # known before any file is read, such as a gap in a stack
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Survey:
+    """What a campaign holds. With any of `problems` it cannot be run; `warnings` do not stop it."""
+
+    measurements: list[Measurement] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def survey(campaign: Campaign) -> Survey:
+    """Find the measurements, in the order of the sources and then of the file names, without opening a raw file."""
+    found = Survey()
+    sheet = _open_sheet(campaign, found)
+    named = [
+        campaign.settings.sheet,
+        campaign.settings.truth,
+        *files_named_in([campaign.settings.arrays, campaign.sources]),
+    ]
+    not_raw = {os.path.normpath(campaign.folder / path) for path in (campaign.path, *named) if path}
+    for name, source in campaign.sources.items():
+        for match in _matches(campaign, name, not_raw, found):
+            found.measurements.append(_measurement(campaign, name, source, match, sheet, found))
+    found.warnings += sheet.unused_rows()
+    found.problems += sheet.problems + _missing_files(campaign, found.measurements) + _collisions(found.measurements)
+    for name in dict.fromkeys(name for measurement in found.measurements for name in measurement.metadata):
+        if name in _TAKEN:
+            found.problems.append(f"metadata: expected a new name, found {name!r}, a column of the results. Rename it.")
+        elif name not in _OVERRIDABLE and (close := _near_setting(name)):
+            found.warnings.append(f"{name!r} is taken as metadata. If it is meant as a setting, call it {close!r}.")
+    return found
+
+
+def _near_setting(name: str) -> str:
+    with_unit = [
+        setting for setting in sorted(_OVERRIDABLE) if re.fullmatch(f"{re.escape(name)}_(hz|s|m|mps)", setting)
+    ]
+    return next(iter(with_unit or difflib.get_close_matches(name, _OVERRIDABLE, 1, 0.88)), "")
+
+
+def _open_sheet(campaign: Campaign, found: Survey) -> Sheet:
+    try:
+        return Sheet(campaign.folder, campaign.settings.sheet)
+    except InputError as error:
+        found.problems.append(str(error))
+        return Sheet(campaign.folder, None)
+
+
+def _matches(campaign: Campaign, name: str, not_raw: set[str], found: Survey) -> list[Match]:
+    source, matches = campaign.sources[name], {}
+    uneven = ("frequency", "time") if source.time_variable else ("frequency",)
+    for text in source.files:
+        try:
+            pattern = Pattern(text)
+            names = pattern.find(campaign.folder, campaign.results)
+        except InputError as error:
+            found.problems.append(f"sources.{name}.files: {error}")
+            continue
+        if not pattern.is_literal:
+            names = [n for n in names if os.path.normpath(os.path.join(campaign.folder, n)) not in not_raw]  # noqa: PTH118
+        if not names:
+            remedy = f"Patterns are relative to {campaign.folder}; check the folder, the spelling and the letter case."
+            found.problems.append(f"sources.{name}.files: expected files that match {text!r}, found none. {remedy}")
+        for match in pattern.measurements(_one_of_each_pair(names), uneven):
+            matches.setdefault(match.name, match)
+    return sorted(matches.values(), key=lambda match: _natural(match.name))
+
+
+def _one_of_each_pair(names: list[str]) -> list[str]:
+    """A recording that comes as several files, as SigMF does, counts once."""
+    kept, covered = [], set()
+    for name in names:
+        if name not in covered:
+            kept.append(name)
+            covered.update(path.as_posix() for path in companion_files(Path(name)))
+    return kept
+
+
+def _natural(name: str) -> tuple[list[int | str], str]:
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", name))], name
+
+
+def measurement_id(source: str, stem: str) -> str:
+    """A name that is safe as a file name, and depends on nothing but the measurement's own source and file."""
+    wanted = f"{source}-{stem}".replace("/", "-").rstrip("-")
+    safe = re.sub(r"[^A-Za-z0-9_.-]+", "_", wanted).strip("_.-")[:100]
+    if safe == wanted:
+        return safe
+    return f"{safe}-{hashlib.sha256(os.fsencode(wanted)).hexdigest()[:6]}".lstrip("-")
+
+
+def _measurement(
+    campaign: Campaign, name: str, source: SourceSettings, match: Match, sheet: Sheet, found: Survey
+) -> Measurement:
+    id = measurement_id(name, match.stem)
+    given = match.fields | sheet.row(name, id, match.name)
+    overrides = {key: text for key, text in given.items() if key.partition(".")[0] in _OVERRIDABLE}
+    settings: SourceSettings | None = source
+    if overrides:
+        where = f"{match.name} (from its name or the sheet)"
+        settings, faults = validate_source(_overridden(source, overrides), list(campaign.settings.arrays), where)
+        found.problems += faults
+    metadata = {key: str(value) for key, value in source.metadata.items()}
+    for key, text in given.items():
+        value = getattr(settings, key, None) if key in overrides else None
+        if key != "stages":
+            metadata[key] = f"{value:.15g}" if isinstance(value, float) else text
+    return Measurement(name, id, match.name, match.files, settings or source, metadata, match.fault, match.warnings)
+
+
+def _overridden(source: SourceSettings, overrides: dict[str, str]) -> dict[str, Any]:
+    values = {name: getattr(source, name) for name in source.model_fields_set}
+    for key, text in overrides.items():
+        section, *inner = key.split(".")
+        value = text if key in ("rx_array", "tx_array", "variable") else parse_value(text)
+        for name in reversed(inner):
+            value = {name: value}
+        if isinstance(values.get(section), Settings):
+            values[section] = values[section].model_dump(exclude_unset=True)
+        values = merged(values, {section: value})
+    return values
+
+
+def _missing_files(campaign: Campaign, measurements: list[Measurement]) -> list[str]:
+    distinct = {id(m.settings): (f"sources.{m.source}", m.settings) for m in measurements}
+    owners = [
+        ("truth", campaign.settings.truth),
+        *((f"arrays.{name}", array) for name, array in campaign.settings.arrays.items()),
+        *((f"sources.{name}", source) for name, source in campaign.sources.items()),
+        *distinct.values(),
+    ]
+    named = dict.fromkeys((owner, path) for owner, settings in owners for path in files_named_in(settings))
+    return [
+        f"{owner}: expected the file {path}, found none. Its path is relative to {campaign.folder}."
+        for owner, path in named
+        if not (campaign.folder / path).is_file()
+    ]
+
+
+def _collisions(measurements: list[Measurement]) -> list[str]:
+    """Letter case does not count, as some file systems ignore it."""
+    owners: dict[str, Measurement] = {}
+    return [
+        f"{m.file}: expected an id of its own, found {m.id!r}, as for {first.file}. Rename one of the files or sources."
+        for m in measurements
+        if (first := owners.setdefault(m.id.lower(), m)) is not m
+    ]

@@ -1,0 +1,79 @@
+"""The results folder before a run: what is due, what is stale, and that only one run works in it."""
+
+import errno
+import fcntl
+import os
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from chanproc.atomic import PARTIAL_SUFFIX, write_json
+from chanproc.campaign.jobs import PROGRESS_FOLDER, RUN_PATH, Job, order_path, read_json
+from chanproc.errors import InputError
+from chanproc.version import FORMAT_VERSION, check_format_version
+
+
+def forget_incomplete(results: Path, jobs: list[Job]) -> None:
+    """Remove the manifest of each job that has lost a result, so that it is due again."""
+    for path in (results / RUN_PATH, results / "run.json"):
+        try:
+            check_format_version(read_json(path).get("format_version"), path)
+        except (OSError, ValueError):
+            continue
+    for job in jobs:
+        try:
+            files = read_json(results / job.manifest)["files"]
+        except FileNotFoundError:
+            continue
+        except ValueError:
+            files = None
+        if files is None or not all(os.path.exists(f"{results}/{file}") for file in files):  # noqa: PTH110
+            (results / job.manifest).unlink(missing_ok=True)
+
+
+def rules_after(jobs: list[Job], rules: Collection[str]) -> set[str]:
+    """The rules, those that do a part of their work, and all that follow them."""
+    found = {*rules, *(job.rule for job in jobs if job.rule.removesuffix("_part") in rules)}
+    manifests = set()
+    for job in jobs:
+        if job.rule in found or manifests.intersection(job.needs):
+            found.add(job.rule)
+            manifests.add(job.manifest)
+    return found
+
+
+@contextmanager
+def only_run(results: Path) -> Iterator[None]:
+    """Hold the results folder. The system lets go when the process ends, so a killed run leaves no lock behind."""
+    (results / ".jobs").mkdir(parents=True, exist_ok=True)
+    with (results / ".jobs" / "lock").open("a") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):  # anything else: this file system has no locks
+                raise InputError(
+                    results, "a folder that no run is using", "another run", "Let it end first."
+                ) from error
+        yield
+
+
+def prepare(results: Path, jobs: list[Job], forced: Collection[str], context: dict[str, object]) -> None:
+    """Clear away what earlier settings and killed runs have left, and write the order of each job."""
+    current = {(job.rule, job.name) for job in jobs}
+    for folder in (".jobs/done", ".jobs/orders", "logs", "benchmarks"):
+        for path in results.glob(f"{folder}/*/[abh]*-????????????????.*"):
+            if (path.parent.name, path.stem) not in current:
+                path.unlink()
+    for depth in range(4):
+        for path in results.glob(f"{'*/' * depth}.*{PARTIAL_SUFFIX}"):
+            path.unlink()
+    shutil.rmtree(results / PROGRESS_FOLDER, ignore_errors=True)
+    (results / PROGRESS_FOLDER).mkdir(parents=True, exist_ok=True)
+    for job in jobs:
+        if not (path := results / order_path(job.rule, job.name)).exists():
+            write_json(path, job.order)
+    stored = [vars(job) | {"order": {}} for job in jobs]
+    write_json(
+        results / RUN_PATH, {"format_version": FORMAT_VERSION, "forced": sorted(forced), "jobs": stored} | context
+    )

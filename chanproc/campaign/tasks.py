@@ -1,0 +1,118 @@
+"""One stage on one measurement: what it is to do, and the key that tells whether a stored result is still right."""
+
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from chanproc.campaign.fingerprints import code_digest, digest, stamp
+from chanproc.campaign.jobs import Task
+from chanproc.campaign.load import Campaign
+from chanproc.campaign.measurements import Measurement
+from chanproc.campaign.settings import STAGES, SourceSettings
+from chanproc.settings import files_named_in
+from chanproc.stages.ingest import IngestSettings, companion_files, expected_traits
+
+
+@dataclass
+class Work:
+    """A measurement with its tasks by stage, and the reason for each stage that it does not get."""
+
+    measurement: Measurement
+    raw_bytes: int
+    tasks: dict[str, Task] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def seconds(self) -> float:
+        return sum(task["seconds"] for task in self.tasks.values())
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """What a stage takes from a source's settings."""
+
+    settings: str
+    setup: str
+    inputs: list[list[Any]]
+    digest: str
+
+
+@cache
+def upstream(name: str) -> tuple[str, ...]:
+    """The stages that this one needs, directly or not."""
+    return tuple(dict.fromkeys(found for need in STAGES[name].needs for found in (*upstream(need), need)))
+
+
+def ingest_settings(source: SourceSettings) -> IngestSettings:
+    values = {name: getattr(source, name) for name in IngestSettings.model_fields}
+    return IngestSettings.model_construct(source.model_fields_set & set(values), **values)
+
+
+def plan_work(campaign: Campaign, measurements: list[Measurement]) -> list[Work]:
+    known: dict[tuple[int, tuple[str, ...]], dict[str, _Recipe | str]] = {}
+    recipes: dict[tuple[str, str, str], _Recipe] = {}
+    works = []
+    for measurement in measurements:
+        axes = tuple(measurement.files[0].index)
+        if (kind := (id(measurement.settings), axes)) not in known:
+            known[kind] = _recipes(campaign, measurement.settings, axes, recipes)
+        works.append(_work(campaign.folder, measurement, known[kind]))
+    return works
+
+
+def _recipes(
+    campaign: Campaign, source: SourceSettings, axes: tuple[str, ...], known: dict[tuple[str, str, str], _Recipe]
+) -> dict[str, _Recipe | str]:
+    """For each stage its recipe, or the reason why it is left out."""
+    asked = STAGES if source.stages is None else source.stages
+    wanted = {"ingest", *asked, *(need for name in asked for need in upstream(name))}
+    reading, setup = ingest_settings(source), campaign.setup(source)
+    traits = expected_traits(reading, axes)
+    found: dict[str, _Recipe | str] = {}
+    for name, stage in STAGES.items():
+        left_out = next((found[need] for need in stage.needs if isinstance(found[need], str)), None)
+        if reason := (
+            "not among the source's `stages`" if name not in wanted else stage.unfit(traits, setup) or left_out
+        ):
+            found[name] = reason
+            continue
+        settings = reading if name == "ingest" else getattr(source, name)
+        texts = (name, settings.model_dump_json(), setup.model_dump_json(include=set(stage.uses)))
+        if texts not in known:
+            paths = files_named_in([settings, *(getattr(setup, used) for used in stage.uses)])
+            inputs = _stamps(campaign.folder, list(paths))
+            known[texts] = _Recipe(*texts[1:], inputs, digest(texts, inputs, code_digest(f"stages.{name}")))
+        found[name] = known[texts]
+    return found
+
+
+def _stamps(folder: Path, paths: list[Path]) -> list[list[Any]]:
+    return [stamp(folder, file) for path in paths for file in (path, *companion_files(path))]
+
+
+def _work(folder: Path, measurement: Measurement, recipes: dict[str, _Recipe | str]) -> Work:
+    raw = _stamps(folder, [file.path for file in measurement.files])
+    work = Work(measurement, sum(max(size, 0) for _, size, _ in raw))
+    if measurement.fault:
+        return work
+    files = [[file.path.as_posix(), file.index] for file in measurement.files]
+    origin = digest(measurement.id, measurement.file, raw, json.dumps(files))
+    for name, recipe in recipes.items():
+        if isinstance(recipe, str):
+            work.skipped[name] = recipe
+            continue
+        needs = {need: work.tasks[need]["key"] for need in upstream(name)}
+        work.tasks[name] = Task(
+            id=measurement.id,
+            name=measurement.file,
+            key=digest(origin + recipe.digest + "".join(needs.values())),
+            needs=needs,
+            settings=recipe.settings,
+            setup=recipe.setup,
+            files=files if name == "ingest" else [],
+            inputs=raw + recipe.inputs if name == "ingest" else recipe.inputs,
+            seconds=STAGES[name].cost.seconds(work.raw_bytes),
+        )
+    return work

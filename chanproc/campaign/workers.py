@@ -1,0 +1,64 @@
+"""Running a job's pieces side by side, and telling the run how far they are."""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from chanproc.campaign.jobs import PROGRESS_FOLDER
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+_work: Callable[[Any], Any]  # set in each worker, which inherits it with all that it has loaded
+
+
+def side_by_side(work: Callable[[Piece], Result], pieces: Sequence[Piece], workers: int) -> Iterator[Result]:
+    """`map` over forked processes. Each has one BLAS thread, so the numbers do not depend on how many there are."""
+    if min(workers, len(pieces)) < 2:
+        yield from map(work, pieces)
+        return
+    pool = ProcessPoolExecutor(min(workers, len(pieces)), multiprocessing.get_context("fork"), _start_worker, (work,))
+    try:
+        yield from pool.map(_do, pieces, chunksize=1 + len(pieces) // (16 * workers))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    global _work
+    _work = work
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _do(piece: Any) -> Any:
+    return _work(piece)
+
+
+def _end_with_parent() -> None:
+    """A pool's workers would wait for ever after their job has been killed."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+class Progress:
+    """Leaves the share of a job that this process has done in a file, at most once a second."""
+
+    def __init__(self, results: Path, job: str) -> None:
+        self._prefix, self._finished, self._told = f"{results / PROGRESS_FOLDER / job}@", 0.0, time.monotonic()
+
+    def within(self, share: float) -> None:
+        """This much of the job has been done on top of the finished pieces."""
+        if time.monotonic() - self._told > 1:
+            self._told = time.monotonic()
+            with suppress(OSError):
+                Path(f"{self._prefix}{os.getpid()}").write_text(f"{self._finished + share:.6f}")
+
+    def finished(self, share: float) -> None:
+        self._finished += share
+        self.within(0)

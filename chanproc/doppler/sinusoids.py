@@ -1,0 +1,36 @@
+"""Fading from a few sinusoids whose frequencies follow Laplacian angles of arrival in closed form (Zhuang 2007)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chanproc.errors import InputError
+
+
+def laplacian_offsets(count: int, *, rescaled: bool = True) -> np.ndarray:
+    """Angles of `count` equal rays from their mean, in units of the angle spread, rising.
+
+    They cut the Laplacian density into count + 1 equal areas (eqs. 1.2 and 1.3; an odd count has a ray at the mean).
+    Their RMS is then below 1, and `rescaled` divides by it (eq. 1.4).
+    """
+    if count < 1:
+        raise InputError("sum of sinusoids", "one sinusoid or more", str(count), "Raise the count.")
+    level = (2 * np.arange(1, count + 1) - (count + 1)) / (count + 1)
+    offsets = -np.sign(level) * np.log1p(-np.abs(level)) / np.sqrt(2)
+    return offsets / offsets.std() if rescaled and count > 1 else offsets
+
+
+def sinusoid_shifts(count: int, highest_shift: float, mean_angle: float, angle_spread: float) -> np.ndarray:
+    """f_i = highest_shift cos(mean_angle + angle_spread offset_i) in Hz (eq. 1.5), with angles in radians.
+
+    At a mean angle of 0 or pi, rays coincide in pairs, and a single realisation no longer has unit power.
+    """
+    return highest_shift * np.cos(mean_angle + angle_spread * laplacian_offsets(count))
+
+
+def sum_of_sinusoids(
+    shifts: ArrayLike, times: ArrayLike, rng: np.random.Generator, shape: tuple[int, ...] = ()
+) -> np.ndarray:
+    """h(t) = sum_i exp(j (2 pi f_i t + phase_i)) / sqrt(N) as [*shape, time], with random phases, at any times in s."""
+    turns = np.outer(np.asarray(shifts, float), np.asarray(times, float))
+    gains = np.exp(2j * np.pi * rng.random((*shape, len(turns)))) / np.sqrt(len(turns))
+    return gains @ np.exp(2j * np.pi * turns)

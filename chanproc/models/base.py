@@ -1,17 +1,21 @@
 """What a campaign-wide fit is given, and what it gives back.
 
-A fit is a function ``(Group) -> list[Estimate]``, named in ``FITS`` of :mod:`chanproc.models.fit`. It reads tables only,
-never recordings. It returns nothing where the group has none of its data, and a missing value with a note where the
-data are there but too few.
+A fit is a function ``(Group) -> list[Estimate]``, named in ``FITS`` of :mod:`chanproc.models.fit`. It reads tables
+only, never recordings. It returns nothing where the group has none of its data, and a missing value with a note where
+the data are there but too few.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from chanproc.errors import NotEstimable
+from chanproc.models.resampling import ONE_MEASUREMENT, Resampled
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,13 @@ class Estimate:
     std: float = math.nan
     note: str = ""
 
+    @classmethod
+    def of(cls, model: str, parameter: str, resampled: Resampled, if_missing: str = "too few values") -> Self:
+        """A resampled statistic, with the reason if it or its deviation is missing."""
+        if not math.isfinite(resampled.value):
+            return cls(model, parameter, math.nan, note=if_missing)
+        return cls(model, parameter, resampled.value, resampled.std, ONE_MEASUREMENT * (resampled.measurements < 2))
+
 
 @dataclass(frozen=True)
 class Group:
@@ -32,6 +43,7 @@ class Group:
     name: str
     source: str  # empty if the group pools several sources
     tables: Mapping[str, pd.DataFrame]
+    _codes: dict[str, NDArray[np.int64]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def size(self) -> int:
@@ -45,6 +57,12 @@ class Group:
             return pd.DataFrame(columns=list(dict.fromkeys(["id", *columns])))
         complete = np.all([frame[column].notna().to_numpy() for column in columns], axis=0)
         return frame if np.all(complete) else frame[complete]
+
+    def values(self, table: str, column: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """A number for the measurement of each row of a table, and one column; both are empty without the table."""
+        if table not in self._codes:
+            self._codes[table] = pd.factorize(self.rows(table)["id"])[0]
+        return self._codes[table], numbers(self.rows(table), column)
 
     def fitted(self, model: str) -> pd.DataFrame:
         """The values of a model that a stage fitted to single measurements: ``id``, and a column for each parameter.
@@ -72,3 +90,11 @@ Fit = Callable[[Group], list[Estimate]]
 
 Parameters = Mapping[str, Mapping[str, float]]
 """The values of a model file, by model and parameter. Those that could not be estimated are left out."""
+
+
+def required(parameters: Parameters, model: str, *names: str) -> list[float]:
+    """The values that a generator cannot do without. Raises NotEstimable, naming those that are missing."""
+    given = parameters.get(model, {})
+    if missing := [name for name in names if name not in given]:
+        raise NotEstimable(f"the model {model} has no value of {', '.join(missing)}")
+    return [given[name] for name in names]

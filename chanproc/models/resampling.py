@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 RESAMPLES = 400
 CONFIDENCE = 0.95
@@ -94,18 +94,51 @@ def slope(ids: ArrayLike, x: Floats, y: Floats) -> Resampled:
     return of_means(ids, [x, y, x * x, x * y], of)
 
 
+def quantiles(values: Floats, shares: ArrayLike) -> Floats:
+    """The usual interpolated quantiles, which here allow for infinite values."""
+    largest = np.finfo(float).max / 4
+    found = np.quantile(np.clip(values, -largest, largest), np.asarray(shares, float))
+    return np.where(np.abs(found) > np.sqrt(largest), np.copysign(np.inf, found), found)
+
+
 def median_interval(ids: ArrayLike, values: Floats) -> tuple[float, float]:
-    """The 95 % interval of the median of finite values (Woodruff 1952).
+    """The 95 % interval of the median (Woodruff 1952).
 
     The share of values below the median is resampled, and its interval is read back through the distribution.
     """
-    below = mean(ids, (np.sign(np.median(values) - values) + 1) / 2)
+    median = quantiles(values, 0.5)
+    below = mean(ids, (values < median) + (values == median) / 2)
     if np.isnan(below.std):
         return np.nan, np.nan
-    low, high = np.quantile(values, np.clip(Resampled(0.5, below.std, below.measurements).interval, 0, 1))
+    low, high = quantiles(values, np.clip(Resampled(0.5, below.std, below.measurements).interval, 0, 1))
+    return float(low), float(high)
+
+
+def share_interval(share: Resampled, values: int) -> tuple[float, float]:
+    """Wilson's 95 % interval of a share, for as many independent trials as give its resampled variance.
+
+    Where resampling shows no variance, as when one model always wins, each measurement counts as one trial.
+    """
+    if np.isnan(share.std):
+        return np.nan, np.nan
+    p, z = share.value, ndtri((1 + CONFIDENCE) / 2)
+    trials = min(p * (1 - p) / share.std**2, values) if share.std > 1e-12 else share.measurements
+    half = z * np.sqrt(p * (1 - p) * trials + z**2 / 4)
+    low, high = np.clip((p * trials + z**2 / 2 + np.array([-half, half])) / (trials + z**2), 0, 1)
     return float(low), float(high)
 
 
 def _centred(values: Floats) -> Floats:
     finite = values[np.isfinite(values)]
     return values - np.median(finite) if finite.size else values
+
+
+def scaled(resampled: Resampled, factor: float) -> Resampled:
+    """The statistic in another unit."""
+    return Resampled(resampled.value * factor, resampled.std * abs(factor), resampled.measurements)
+
+
+def lognormal(ids: ArrayLike, values: Floats) -> tuple[Resampled, Resampled]:
+    """The median, and the deviation of 20 log10, of the lognormal law of the positive values."""
+    levels = 20 * np.log10(np.where(values > 0, values, np.nan))
+    return of_means(ids, [levels], lambda level: 10 ** (level / 20)), deviation(ids, levels)

@@ -1,0 +1,168 @@
+"""The COST 273 parameters of a group (Wyne 2009, paper II, section 4), and the clustered model that they describe."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from chanproc.channel import FloatArray, IntArray, wrap_angle
+from chanproc.clusters import statistics as cost273
+from chanproc.clusters.statistics import Lognormal, PowerDecay
+from chanproc.models import resampling
+from chanproc.models.base import Estimate, Group, Parameters, numbers, required
+from chanproc.models.resampling import Resampled
+from chanproc.simulate.clustered import Arrivals, ClusteredModel, DenseMultipath, Directions
+
+CLUSTERS, DENSE = "clusters", "dense_multipath"
+_ENDS = ("aoa", "aod")
+
+
+def fit(group: Group) -> list[Estimate]:
+    """The statistics of all clusters in all windows of the group."""
+    rows = group.rows("clusters", "first_delay_ns", "power_db")
+    if rows.empty:
+        return []
+    rows = rows.assign(id=pd.factorize(rows["id"])[0]).sort_values(["id", "window", "first_delay_ns"])
+    ids = rows["id"].to_numpy()
+    first = (np.diff(ids, prepend=-1) != 0) | (np.diff(rows["window"].to_numpy(), prepend=-1) != 0)
+    window = np.cumsum(first) - 1
+    found = _counts(ids, window, first, numbers(rows, "paths")) | _delays_and_powers(rows, ids, window, first)
+    found |= _spreads(rows, ids, "delay_spread", "_ns")
+    for end in _ENDS:
+        if np.isfinite(azimuth := np.radians(numbers(rows, f"{end}_deg"))).any():
+            found |= _spreads(rows, ids, f"{end}_spread", "") | _directions(end, azimuth, ids, window, first)
+    doppler = _doppler_spread(group)
+    found |= {"doppler_spread_hz": doppler} if doppler.measurements else {}
+    return [Estimate.of(CLUSTERS, name, value, "too few clusters") for name, value in found.items()] + _dense(group)
+
+
+def _counts(ids: IntArray, window: IntArray, first: np.ndarray, paths: FloatArray) -> dict[str, Resampled]:
+    counts = cost273.clusters_per_window(window)
+    mean = resampling.mean(ids[first], np.bincount(window).astype(float))
+    plain = {"count_minimum": counts.minimum, "count_exponential_advantage": counts.exponential_advantage}
+    return {
+        "count_mean": mean,
+        **{name: replace(mean, value=value, std=np.nan) for name, value in plain.items()},
+        "paths_mean": resampling.mean(ids, paths),
+        "single_path_share": resampling.mean(ids, (paths == 1).astype(float)),
+    }
+
+
+def _delays_and_powers(rows: pd.DataFrame, ids: IntArray, window: IntArray, first: np.ndarray) -> dict[str, Resampled]:
+    delay, power_db = numbers(rows, "first_delay_ns"), numbers(rows, "power_db")
+    excess, level = cost273.relative_to_first(window, delay / 1e3, power_db)
+    law, later = cost273.fit_power_decay(window, delay / 1e3, power_db), ids[~first]
+
+    def line(x: FloatArray, y: FloatArray, xx: FloatArray, xy: FloatArray, yy: FloatArray) -> FloatArray:
+        slope = np.where(xx - x * x > 1e-9 * xx, (xy - x * y) / (xx - x * x), np.nan)
+        return np.array([slope, y - slope * x, np.sqrt(np.maximum(yy - y * y - slope * (xy - x * y), 0))])
+
+    terms = [excess, level, excess**2, excess * level, level**2]
+    values = {"decay_db_per_us": law.decay, "offset_db": law.offset_db, "shadowing_db": law.shadowing_db}
+    median, deviation = resampling.lognormal(ids, delay)
+    return {
+        "delay_median_ns": median,
+        "delay_deviation_db": deviation,
+        "first_delay_ns": resampling.mean(ids[first], delay[first]),
+        "excess_delay_mean_ns": resampling.mean(later, excess * 1e3),
+        **{
+            name: replace(resampling.of_means(later, terms, lambda *means, k=k: line(*means)[k]), value=value)
+            for k, (name, value) in enumerate(values.items())
+        },
+    }
+
+
+def _spreads(rows: pd.DataFrame, ids: IntArray, name: str, unit: str) -> dict[str, Resampled]:
+    spread = np.where(numbers(rows, "paths") > 1, numbers(rows, name + unit), np.nan)
+    median, deviation = resampling.lognormal(ids, spread)
+    return {f"{name}_median{unit}": median, f"{name}_deviation_db": deviation}
+
+
+def _directions(
+    end: str, azimuth: FloatArray, ids: IntArray, window: IntArray, first: np.ndarray
+) -> dict[str, Resampled]:
+    """Wrapped Gaussians by their first circular moment, R = exp(-deviation² / 2)."""
+    lead = azimuth[first]
+    centre = np.arctan2(np.nansum(np.sin(lead)), np.nansum(np.cos(lead)))
+    parts = [np.cos(lead - centre), np.sin(lead - centre)]
+    turn = resampling.of_means(ids[first], parts, lambda x, y: np.degrees(np.arctan2(y, x)))
+
+    def deviation(length: FloatArray) -> FloatArray:
+        return np.degrees(np.sqrt(-2 * np.log(np.clip(length, np.exp(-(np.pi**2) / 2), 1)))) + 0.0
+
+    return {
+        f"{end}_first_deg": replace(turn, value=float(np.degrees(wrap_angle(centre)))),
+        f"{end}_first_deviation_deg": resampling.of_means(ids[first], parts, lambda x, y: deviation(np.hypot(x, y))),
+        f"{end}_deviation_deg": resampling.of_means(ids[~first], [np.cos(azimuth - lead[window])[~first]], deviation),
+    }
+
+
+def _doppler_spread(group: Group) -> Resampled:
+    """The RMS of the paths' Doppler shifts, weighted by their share of their measurement's power."""
+    ids, shift = group.values("paths", "doppler_hz")
+    power = np.where(np.isfinite(shift), 10 ** (group.values("paths", "power_db")[1] / 10), np.nan)
+    weight = power / np.bincount(ids, np.nan_to_num(power))[ids]
+    return resampling.of_means(ids, [weight, weight * shift**2], lambda total, moment: np.sqrt(moment / total))
+
+
+def _dense(group: Group) -> list[Estimate]:
+    ids, fraction = group.values("windows", "dense_fraction")
+    if np.isnan(fraction).all():
+        return []
+    found = {"fraction": resampling.mean(ids, fraction)}
+    for name, column in (("decay_ns", "dense_decay_ns"), ("frozen_share", "dense_frozen_share")):
+        terms = [fraction, fraction * group.values("windows", column)[1]]
+        found[name] = resampling.of_means(ids, terms, lambda weight, weighted: weighted / weight)
+    return [Estimate.of(DENSE, name, value, "no window has it") for name, value in found.items()]
+
+
+def clustered_model(parameters: Parameters) -> ClusteredModel:
+    """The model that a file's `clusters` and `dense_multipath` describe. Raises NotEstimable if values are missing.
+
+    A law that is never drawn from may be absent: the spreads if every cluster has one path, and the later clusters'
+    delays and powers if there is one cluster. An end without directions is uniform, with no spread in a cluster.
+    """
+    given = parameters.get(CLUSTERS, {})
+    fewest, mean, paths, single = required(
+        parameters, CLUSTERS, "count_minimum", "count_mean", "paths_mean", "single_path_share"
+    )
+    decay, shadowing = required(parameters, CLUSTERS, "decay_db_per_us", "shadowing_db") if mean > 1 else (0.0, 0.0)
+    if single < 1:
+        required(parameters, CLUSTERS, "delay_spread_median_ns")
+    delay: Lognormal | Arrivals
+    if "first_delay_ns" in given:
+        excess = required(parameters, CLUSTERS, "excess_delay_mean_ns")[0] if mean > 1 else 0.0
+        delay = Arrivals(given["first_delay_ns"] * 1e-9, excess * 1e-9)
+    else:
+        median, deviation = required(parameters, CLUSTERS, "delay_median_ns", "delay_deviation_db")
+        delay = Lognormal(median * 1e-9, deviation)
+    return ClusteredModel(
+        fewest_clusters=round(fewest),
+        mean_clusters=mean,
+        poisson=given.get("count_exponential_advantage", 0) < 0,
+        mean_paths=paths,
+        single_path_share=single,
+        delay=delay,
+        power=PowerDecay(decay * 1e6, given.get("offset_db", 0), shadowing),
+        delay_spread=Lognormal(
+            given.get("delay_spread_median_ns", 0) * 1e-9, given.get("delay_spread_deviation_db", 0)
+        ),
+        arrival=_directions_of(parameters, "aoa"),
+        departure=_directions_of(parameters, "aod"),
+        doppler_spread=given.get("doppler_spread_hz", 0),
+        dense=_dense_of(parameters),
+    )
+
+
+def _directions_of(parameters: Parameters, end: str) -> Directions:
+    given = parameters[CLUSTERS]
+    spread = Lognormal(given.get(f"{end}_spread_median", 0), given.get(f"{end}_spread_deviation_db", 0))
+    degrees = given.get(f"{end}_first_deg", 0), *(given.get(f"{end}{of}_deviation_deg", 180) for of in ("_first", ""))
+    return Directions(spread, *np.radians(degrees).tolist())
+
+
+def _dense_of(parameters: Parameters) -> DenseMultipath | None:
+    if not parameters.get(DENSE, {}).get("fraction"):
+        return None
+    fraction, decay = required(parameters, DENSE, "fraction", "decay_ns")
+    return DenseMultipath(fraction, decay * 1e-9, parameters[DENSE].get("frozen_share", 1))

@@ -1,0 +1,190 @@
+"""The clustered double-directional model (COST 273, with the parameters of Wyne 2009, paper II).
+
+Paths are horizontal. A window has a random number of clusters, each with a delay, two directions and a power, and a
+random number of Rayleigh-weighted paths that are placed so that the cluster has the spreads that it drew.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from chanproc.antennas.array import Array
+from chanproc.channel import ComplexArray, FloatArray, IntArray, wrap_angle
+from chanproc.clusters.spreads import rms_spread, weighted_mean
+from chanproc.clusters.statistics import Lognormal, PowerDecay
+from chanproc.paths.synthesis import Paths, synthesise
+from chanproc.simulate.sounding import Sounding, complex_gaussian, over_tones, tap_powers
+
+_WIDEST_SPREAD = 0.95  # a Fleury spread cannot pass 1, but its lognormal law can
+
+
+@dataclass(frozen=True)
+class Directions:
+    """The azimuths at one end, in radians. Deviations are those of wrapped Gaussians; pi or more is uniform.
+
+    Attributes:
+        spread: The Fleury spread within a cluster.
+        first, first_deviation: The direction of the first cluster.
+        deviation: Of the later clusters about the first.
+    """
+
+    spread: Lognormal
+    first: float = 0.0
+    first_deviation: float = math.pi
+    deviation: float = math.pi
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Cluster delays in s: a fixed first one, and independent exponential excess delays after it.
+
+    Unlike a lognormal law of the delays themselves, this does not depend on where the delay axis begins.
+    """
+
+    first: float
+    mean_excess: float
+
+    def draw(self, rng: np.random.Generator, size: int) -> FloatArray:
+        return self.first + np.r_[0, rng.exponential(self.mean_excess, size - 1)]
+
+
+@dataclass(frozen=True)
+class DenseMultipath:
+    """Diffuse power, white over the ports, with an exponential delay profile that starts at the first path.
+
+    Attributes:
+        fraction: Its share of the total power.
+        decay: The 1/e time in s.
+        frozen: The share of its power that repeats in every snapshot.
+    """
+
+    fraction: float
+    decay: float
+    frozen: float = 1.0
+
+
+@dataclass(frozen=True)
+class ClusteredModel:
+    """The laws of a clustered channel, in SI units.
+
+    Attributes:
+        fewest_clusters, mean_clusters, poisson: The count is the fewest plus a Poisson or else a geometric number.
+        mean_paths, single_path_share: A cluster has one path, or two plus a geometric number.
+        delay: Of each cluster's first path.
+        power: Of the later clusters, relative to the first.
+        doppler_spread: The deviation of the paths' Gaussian Doppler shifts.
+    """
+
+    fewest_clusters: int
+    mean_clusters: float
+    mean_paths: float
+    single_path_share: float
+    delay: Lognormal | Arrivals
+    power: PowerDecay
+    delay_spread: Lognormal
+    arrival: Directions
+    departure: Directions
+    poisson: bool = False
+    doppler_spread: float = 0.0
+    dense: DenseMultipath | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ClusteredPaths:
+    """One window's paths, [path] each, with a total power of 1. Clusters are numbered in the order of arrival."""
+
+    cluster: IntArray
+    gain: ComplexArray
+    delay: FloatArray
+    aoa: FloatArray
+    aod: FloatArray
+    doppler: FloatArray
+
+    @property
+    def power(self) -> FloatArray:
+        return np.abs(self.gain) ** 2
+
+
+def draw_paths(model: ClusteredModel, rng: np.random.Generator) -> ClusteredPaths:
+    """The paths of one window."""
+    excess = max(model.mean_clusters - model.fewest_clusters, 0)
+    count = model.fewest_clusters + int(rng.poisson(excess) if model.poisson else rng.geometric(1 / (1 + excess)) - 1)
+    starts = np.sort(model.delay.draw(rng, count))
+    law = model.power
+    levels = np.r_[0, law.offset_db - law.decay * (starts[1:] - starts[0]) + rng.normal(0, law.shadowing_db, count - 1)]
+    cluster = np.repeat(np.arange(count), _path_counts(model, count, rng))
+    gain = complex_gaussian(rng, cluster.shape)
+    members = np.abs(gain) ** 2 * (cluster == np.arange(count)[:, None])
+    gain *= np.sqrt(10 ** ((levels - levels.max()) / 10) / members.sum(axis=1))[cluster]
+
+    late = np.where(np.diff(cluster, prepend=-1) > 0, 0, rng.exponential(size=len(cluster)))
+    delay = starts[cluster] + _scaled(late, model.delay_spread.draw(rng, count), members)[cluster] * late
+    aoa, aod = (_azimuths(end, cluster, members, rng) for end in (model.arrival, model.departure))
+    doppler = rng.normal(0, model.doppler_spread, len(cluster))
+    return ClusteredPaths(cluster, gain / np.linalg.norm(gain), delay, aoa, aod, doppler)
+
+
+def _path_counts(model: ClusteredModel, count: int, rng: np.random.Generator) -> IntArray:
+    single = model.single_path_share
+    mean_of_others = (model.mean_paths - single) / (1 - single) if single < 1 else 2
+    return np.where(rng.random(count) < single, 1, 1 + rng.geometric(1 / max(mean_of_others - 1, 1), count))
+
+
+def _scaled(offsets: FloatArray, spreads: FloatArray, members: FloatArray) -> FloatArray:
+    """For each cluster, the factor that gives `offsets` its spread; `members` holds the powers, [cluster, path]."""
+    several = np.count_nonzero(members, axis=1) > 1
+    return np.divide(spreads, rms_spread(offsets, members), out=np.zeros(len(spreads)), where=several)
+
+
+def _azimuths(end: Directions, cluster: IntArray, members: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Laplacian offsets about each cluster's direction. A Gaussian deviation s has the Fleury spread sqrt(1 - e^-s²)."""
+    first = end.first + _wrapped_gaussian(end.first_deviation, 1, rng)
+    centres = first + np.r_[0, _wrapped_gaussian(end.deviation, len(members) - 1, rng)]
+    offsets = rng.laplace(size=len(cluster))
+    offsets -= weighted_mean(offsets, members)[cluster]
+    spreads = np.sqrt(-np.log1p(-(np.minimum(end.spread.draw(rng, len(members)), _WIDEST_SPREAD) ** 2)))
+    return wrap_angle(centres[cluster] + _scaled(offsets, spreads, members)[cluster] * offsets)
+
+
+def _wrapped_gaussian(deviation: float, count: int, rng: np.random.Generator) -> FloatArray:
+    return rng.normal(0, deviation, count) if deviation < math.pi else rng.uniform(-math.pi, math.pi, count)
+
+
+def clustered_channel(
+    paths: ClusteredPaths, sounding: Sounding, rng: np.random.Generator, dense: DenseMultipath | None = None
+) -> ComplexArray:
+    """H[time, rx, tx, frequency] of the paths and the diffuse part, whose powers add up to 1 at ideal elements.
+
+    At an end without an array, every path has a random phase at each port. Polarised arrays get each path in both
+    polarisations alike, with random phases and no cross-polar coupling.
+    """
+    weights = paths.gain[:, None, None] * _coupling(sounding, len(paths.gain), rng)
+    values = {"delay": paths.delay, "aoa": paths.aoa, "aod": paths.aod, "doppler": paths.doppler}
+    h = np.broadcast_to(synthesise(Paths(weights, values), sounding.sounder), sounding.shape)
+    if dense is None:
+        return h.copy()
+    shape = (*sounding.shape[:3], len(tap_powers(sounding, dense.decay)))
+    taps = np.sqrt(dense.frozen) * complex_gaussian(rng, shape[1:]) + np.sqrt(1 - dense.frozen) * complex_gaussian(
+        rng, shape
+    )
+    diffuse = over_tones(taps, sounding, paths.delay.min(), dense.decay)
+    return np.sqrt(1 - dense.fraction) * h + np.sqrt(dense.fraction * _port_gain(sounding, paths)) * diffuse
+
+
+def _coupling(sounding: Sounding, count: int, rng: np.random.Generator) -> ComplexArray:
+    """[path, a, b]: the factors of unit size between the polarisations or free ports of the two ends."""
+    ends = (sounding.rx, sounding.tx)
+    sizes = [end.polarisations if isinstance(end, Array) else end for end in ends]
+    rx, tx = (np.exp(2j * np.pi * rng.random((count, size))) if size > 1 else np.ones((count, 1)) for size in sizes)
+    polarised = all(isinstance(end, Array) and end.polarisations == 2 for end in ends)
+    return rx[:, :, None] * tx[:, None, :] * (np.eye(2) if polarised else 1.0)
+
+
+def _port_gain(sounding: Sounding, paths: ClusteredPaths) -> float:
+    """The mean power that the ports take from the paths, which a measured pattern may scale by any factor."""
+    gain = 1.0
+    for end, azimuth in ((sounding.rx, paths.aoa), (sounding.tx, paths.aod)):
+        if isinstance(end, Array):
+            gain *= float((np.abs(end.response(azimuth)) ** 2).sum(axis=1).mean(axis=0) @ paths.power)
+    return gain

@@ -1,0 +1,1 @@
+"""Small-scale fading: amplitude distributions, the Rice factor, tests of fit and level crossings."""

@@ -1,0 +1,1 @@
+"""How the channel changes with distance and along a route (Wyne 2009, paper III)."""

@@ -1,0 +1,68 @@
+"""Level crossings of one window, under the names of their variables."""
+
+import numpy as np
+
+from chanproc.channel import Window
+from chanproc.fading.crossings import RESOLVED, count_crossings, rice_crossing_rate, rice_fade_duration
+from chanproc.stages.base import Inputs
+from chanproc.stages.fading.ensembles import Values, add_note, at_rows
+from chanproc.stages.fading.settings import FadingSettings
+
+LEVELS_DB = np.arange(-25.0, 11.0)
+
+_LEAST_SNAPSHOTS = 32
+_ALONG_ROUTE = {
+    "crossing_rate": "crossings_per_metre",
+    "crossing_rate_theory": "crossings_theory_per_metre",
+    "fade_duration": "fade_length",
+    "fade_duration_theory": "fade_length_theory",
+}
+
+
+def crossing_values(envelope: np.ndarray, links: Values, window: Window, inputs: Inputs[FadingSettings]) -> Values:
+    """Crossings of envelopes [link, time, tone] at the chosen level, and curves over all levels.
+
+    ``links`` holds the links' other variables, and gains the notes.
+    """
+    fitted, route = np.isfinite(links["k_rice"]), inputs.channel.route
+    axis = window.times if window.times is not None or route is None else route[window.start : window.stop]
+    if axis is None or len(axis) < _LEAST_SNAPSHOTS:
+        add_note(links, fitted, f"crossings need {_LEAST_SNAPSHOTS} snapshots at known times or places")
+        return {}
+    envelope, k = envelope[fitted], links["k_rice"][fitted, None]
+    levels_db, place = np.unique([inputs.settings.level_db, *LEVELS_DB], return_inverse=True)
+    levels = 10 ** (levels_db / 20)
+    counted = count_crossings(envelope, axis, levels)
+    over_rms, slope = levels * counted.mean_over_rms[:, None], counted.slope_rms[:, None]
+    curves = {
+        "crossing_rate": counted.rate,
+        "crossing_rate_theory": rice_crossing_rate(over_rms, k, slope),
+        "fade_duration": counted.fade_duration,
+        "fade_duration_theory": rice_fade_duration(over_rms, k, slope),
+    }
+    if window.times is not None and inputs.setup.speed_mps:
+        clarke_slope = np.pi * inputs.setup.speed_mps / inputs.channel.wavelength / np.sqrt(k + 1)
+        curves["crossing_rate_clarke"] = rice_crossing_rate(over_rms, k, clarke_slope)
+    rows, rate = np.flatnonzero(fitted), counted.rate[:, place[0]]
+    rough = np.isfinite(rate) & ((counted.smoothness < RESOLVED) | counted.undercounted[:, place[0]])
+    add_note(links, rows[np.isnan(rate)], "no crossings counted: between snapshots the envelope jumps like noise")
+    add_note(links, rows[rate == 0], "the envelope never rises through the level")
+    add_note(links, rows[rough], "noise or slow sampling may put the crossing rate off by a tenth or more")
+    names = {name: name if window.times is not None else _ALONG_ROUTE[name] for name in curves}
+    values = at_rows({names[name]: curve[:, place[0]] for name, curve in curves.items()}, rows, len(fitted))
+    if np.isfinite(rate).any():
+        resolved = np.ix_(np.isfinite(rate), place[1:])
+        means = _link_means({name: curve[resolved] for name, curve in curves.items()})
+        values |= {f"curve_{names[name]}": mean for name, mean in means.items()}
+        values["curve_undercounted"] = counted.undercounted[resolved].mean(axis=0) >= 0.5
+    return values
+
+
+def _link_means(curves: Values) -> Values:
+    """Rates are averaged over the links, and durations over all their fades."""
+    means = {name: curve.mean(axis=0) for name, curve in curves.items()}
+    for ending in ("", "_theory"):
+        rate, duration = curves[f"crossing_rate{ending}"], curves[f"fade_duration{ending}"]
+        fades = np.where(np.isfinite(duration), rate, 0).sum(axis=0)
+        means[f"fade_duration{ending}"] = np.nansum(rate * duration, axis=0) / np.where(fades > 0, fades, np.nan)
+    return means

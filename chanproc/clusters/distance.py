@@ -51,17 +51,21 @@ def _zero_if_unseen(values: np.ndarray) -> np.ndarray:
     return np.zeros(len(values)) if np.isnan(values).all() else values
 
 
-def delay_factor(paths: PathList, weight: float) -> float:
-    """The MCD of one second of delay: weight * rms delay spread / (largest delay difference)^2, or 0 without one.
+def delay_factor(paths: PathList, weight: float, min_span: float = 0.0) -> float:
+    """The MCD of one second of delay: weight * rms delay spread / span^2, for the span from first to last path.
 
-    Without angles there is nothing to weigh delay against. The spread is then taken as half of the largest difference,
-    its upper limit, so that one dominant path does not shrink all distances.
+    As published, this stretches any span over the same distance, so that clusters which arrive together are cut up
+    along their own small delay spread. The span therefore counts as at least `min_span` (s).
+
+    Without angles there is nothing to weigh delay against. The spread is then taken as its upper limit, half of the
+    span, so that one dominant path does not shrink all distances.
     """
     span = float(np.ptp(paths.delay)) if len(paths) else 0.0
     if not span > 0:
         return 0.0
-    spread = float(rms_spread(paths.delay, paths.power)) if paths.ends else span / 2
-    return weight * spread / span**2
+    if not paths.ends:
+        return weight / (2 * span)
+    return weight * float(rms_spread(paths.delay, paths.power)) / max(span, min_span) ** 2
 
 
 def coordinates(paths: PathList, factor: float) -> np.ndarray:

@@ -37,6 +37,7 @@ def find_clusters(
     method: Method | None = None,
     *,
     delay_weight: float = 5.0,
+    min_delay_span: float = 40e-9,
     delay_scale: float | None = None,
     power_limit_db: float = 30.0,
     keep: float = 1.0,
@@ -45,7 +46,7 @@ def find_clusters(
 
     Only complete paths within `power_limit_db` of the strongest get one (Wyne 2009, paper II, section 3).
     `delay_scale` (s), if given, is the delay difference that counts as an MCD of 1, in place of the one that follows
-    from `delay_weight` and the paths. A `keep` below 1 prunes the clusters.
+    from `delay_weight`, `min_delay_span` and the paths. A `keep` below 1 prunes the clusters.
     """
     labels = np.full(len(paths), UNCLUSTERED)
     usable = paths.complete
@@ -53,7 +54,7 @@ def find_clusters(
         return labels
     usable &= paths.power >= paths.power[usable].max() * 10 ** (-power_limit_db / 10) * (1 - 1e-9)
     strong = paths[usable]
-    factor = delay_factor(strong, delay_weight) if delay_scale is None else 1 / delay_scale
+    factor = delay_factor(strong, delay_weight, min_delay_span) if delay_scale is None else 1 / delay_scale
     points = coordinates(strong, factor)
     points -= points.mean(0)
     found = (method or KPowerMeans())(points, strong.power)

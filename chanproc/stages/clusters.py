@@ -26,6 +26,12 @@ class ClusterSettings(Settings):
         "kpowermeans", description="KPowerMeans with a validated count, or DBSCAN, which needs no count."
     )
     delay_weight: float = Field(5.0, ge=0, description="Weight of delay in the multipath component distance (MCD).")
+    min_delay_span_ns: float = Field(
+        40.0,
+        ge=0,
+        description="The MCD scales delays by their span, which counts as at least this, so that clusters that arrive "
+        "together are not cut up in delay. 0 gives the published MCD.",
+    )
     delay_scale_ns: float | None = Field(
         None,
         gt=0,
@@ -95,6 +101,7 @@ def _cluster(paths: PathList, settings: ClusterSettings) -> np.ndarray:
         paths,
         Density(settings.radius, settings.neighbours) if settings.method == "density" else by_count,
         delay_weight=settings.delay_weight,
+        min_delay_span=settings.min_delay_span_ns * 1e-9,
         delay_scale=settings.delay_scale_ns and settings.delay_scale_ns * 1e-9,
         power_limit_db=settings.power_limit_db,
         keep=settings.prune_keep if settings.prune else 1.0,

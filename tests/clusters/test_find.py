@@ -89,8 +89,10 @@ def test_a_given_count_is_kept(count):
 
 
 @both_methods
-def test_a_fixed_delay_scale_lets_one_cluster_stay_whole(method):
-    assert not find_clusters(scene(0, (12, 0, 0, 0))[0], method, delay_scale=200e-9).any()
+def test_one_cluster_stays_whole_unless_the_delay_scale_is_set_finer(method):
+    paths = scene(0, (12, 0, 0, 0))[0]
+    assert not find_clusters(paths, method).any()
+    assert find_clusters(paths, method, delay_scale=2e-9).any()
 
 
 def test_a_thin_bridge_does_not_join_dense_clusters():

@@ -14,6 +14,8 @@ from chanproc.formats.limits import MAX_LOADED_BYTES, check_limit
 
 Region = tuple[slice, ...]
 COPY_AGAIN = "Copy or export the file again."
+FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _PART_NAMES = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
 
 
@@ -24,9 +26,10 @@ class Known:
     axes: tuple[str, ...] | None = None
     frequency_hz: np.ndarray | None = None
     time_s: np.ndarray | None = None
+    delay_s: np.ndarray | None = None
     carrier_hz: float | None = None
     interval_s: float | None = None
-    full_scale: float | None = None
+    is_magnitude: bool = False
     notes: tuple[str, ...] = ()
 
 
@@ -35,7 +38,8 @@ class Variable:
     """An array in a file, not yet read. Its axes are in the order that the writing program shows.
 
     `read` takes one slice of step 1 for each axis. A variable with a `refusal` is listed but cannot be read.
-    `is_channel` marks what a format knows to be a channel, as opposed to an axis or a single column.
+    `is_channel` marks what a format knows to be a channel, as opposed to an axis or a single column. A compressed
+    variable is kept in memory from its first `read` until `forget`.
     """
 
     path: Path
@@ -47,6 +51,7 @@ class Variable:
     is_channel: bool = False
     from_matlab: bool = False
     refusal: InputError | None = None
+    forget: Callable[[], None] = lambda: None
 
     @property
     def size(self) -> int:
@@ -62,11 +67,11 @@ class Variable:
 class ReadOptions:
     """What the user states where a file leaves it open."""
 
-    form: int | None = None
     part_order: Literal["imag_real", "real_imag"] | None = None
     columns: tuple[str, ...] | None = None
     decimal: Literal[".", ","] | None = None
     frequency_unit_hz: float | None = None
+    time_unit_s: float | None = None
 
 
 @dataclass(frozen=True)

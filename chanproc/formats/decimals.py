@@ -66,3 +66,28 @@ class DecimalReader:
     @staticmethod
     def _readings(cell: str) -> list[str]:
         return [reading for mark in ".," if (reading := plain_number(cell, mark))]
+
+
+def split_numbers(line: str, decimal_comma: bool) -> list[str]:
+    """The items of an instrument's line, between blanks, semicolons and those commas that are no decimal marks."""
+    line = line.replace(",", "." if decimal_comma else " ")
+    return line.replace(";", " ").replace('"', " ").replace("\u2212", "-").split()
+
+
+def has_decimal_commas(lines: Sequence[str]) -> bool:
+    """Whether lines of numbers have commas inside their numbers and no point anywhere."""
+    text = "\n".join(lines)
+    if "." in text or not re.search(",[0-9]", text):
+        return False
+    return not re.search(r""",[^\s;"]*,|,[+-]|[0-9][eE][+-]?[0-9]+,""", text)
+
+
+def to_floats(path: Path, items: Sequence[str], line: int) -> list[float]:
+    """The numbers of one line. Fortran's D may stand for E."""
+    values = []
+    for item in items:
+        try:
+            values.append(float(item.lower().replace("d", "e").replace("_", "?")))
+        except ValueError:
+            raise InputError(path, f"a number in line {line}", repr(item[:40]), "Mend or remove that line.") from None
+    return values

@@ -126,18 +126,19 @@ class _Walk:
         if math.prod(node.chunks or ()) * node.dtype.itemsize > MAX_LOADED_BYTES // 2:
             return self.refusal(name, f"chunks of shape {node.chunks}", "Make them smaller with h5repack.")
         shape = node.shape[::-1] if self.from_matlab else node.shape
-        reader = _Reader(self.path, node, self.from_matlab)
+        reader = DatasetReader(self.path, node, self.from_matlab)
         return Variable(self.path, name, shape, dtype, reader, from_matlab=self.from_matlab)
 
     def refusal(self, name: str, found: str, remedy: str) -> Variable:
         return refused(self.path, name, InputError(self.path, f"numbers in {name}", found, remedy))
 
 
-class _Reader:
+class DatasetReader:
     """Opens the file for each region, so that no handle outlives a read."""
 
     def __init__(self, path: Path, node: h5py.Dataset, reverse: bool) -> None:
         self.path, self.reference, self.reverse = path, node.ref, reverse
+        self.has_labels = not reverse and any(name in node.attrs for name in ("DIMENSION_LABELS", "DIMENSION_LIST"))
         self.plain: StoredArray | None = None
         # HDF5 reads a narrow region of a large contiguous dataset many times slower than a memory map does.
         if (

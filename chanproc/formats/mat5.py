@@ -197,7 +197,7 @@ def _numeric(top: _TopLevel, stream: _Stream, name: str, shape: tuple[int, ...],
         return join_parts(*values) if is_complex else values[0]
 
     dtype = np.result_type(np.complex64, part_type) if is_complex else part_type
-    return Variable(top.path, name, shape, dtype, read, from_matlab=True)
+    return Variable(top.path, name, shape, dtype, read, from_matlab=True, forget=parts.cache_clear)
 
 
 def _part(stream: _Stream, shape: tuple[int, ...]) -> tuple[np.dtype, int, int]:

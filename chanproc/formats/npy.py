@@ -95,4 +95,4 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Va
     def read(region: Region) -> np.ndarray:
         return unpacked()[*region, ...]
 
-    return Variable(path, name, stored.shape, dtype, read)
+    return Variable(path, name, stored.shape, dtype, read, forget=unpacked.cache_clear)

@@ -59,7 +59,9 @@ def split_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
         raise InputError(path, "a table", f"{error} in line {reader.line_num}", "Check its quotes.") from None
 
 
-def read_headed(path: Path, is_header: Callable[[list[str]], bool], expected: str) -> Headed:
+def read_headed(
+    path: Path, is_header: Callable[[list[str]], bool], expected: str, *, ascii_matters_only: bool = False
+) -> Headed:
     """The table below the first row that `is_header` accepts in lower case, whatever separates its cells."""
     head = read_bytes(path, 4)
     if head == _OLD_EXCEL:
@@ -68,7 +70,7 @@ def read_headed(path: Path, is_header: Callable[[list[str]], bool], expected: st
     if head.startswith(b"PK\x03\x04"):
         readings = [(WORKBOOK, iter(rows)) for rows in workbook_rows(path)]
     else:
-        text = read_text(path)
+        text = read_text(path, ascii_matters_only=ascii_matters_only)
         readings = [(separator, split_rows(path, text, separator)) for separator in (*SEPARATORS, BLANKS)]
     found = [(header, mark, rows) for mark, rows in readings if (header := _header(rows, is_header, mark))]
     if not found:

@@ -19,7 +19,8 @@ _LINE_END = re.compile(r"\r+\n|\r")
 # What other code pages look like when they are read as Windows-1252: undefined bytes, runs of accented letters,
 # a capital or a symbol inside a word.
 _NOT_WESTERN = re.compile(
-    r"\ufffd|[\x80-\U0010ffff]{3}|[a-z][À-ÖØ-ÞŠŽŒŸ]|[A-Za-z][ƒ†‡ˆ‰˜¡-¬¯³¸¹¼-¿„‚”÷][a-z]|(?<![\w/])[£¥³¹¯][a-z\xe0-\xff]"
+    r"\ufffd|[\x80-\U0010ffff]{3}|[a-z][À-ÖØ-ÞŠŽŒŸ]|(?<![\w/])[£¥³¹¯][a-z\xe0-\xff]"
+    r"|[A-Za-z][ƒ†‡‰¡-¬¯³¹¼-¿„”÷\u02c6\u02dc\xb8\u201a][a-z]"
 )
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
 
@@ -52,7 +53,8 @@ def read_text(path: Path, *, ascii_matters_only: bool = False) -> str:
 def peek_text(head: bytes) -> str | None:
     """The first bytes of a file as text, for telling formats apart; None if they are binary."""
     text = _tidy(head.decode(_wide_encoding(head) or "utf-8", errors="replace"))
-    return None if _CONTROL.search(text) else text
+    mostly_ascii = len(text.encode("ascii", errors="ignore")) > 0.6 * len(text)
+    return text if mostly_ascii and not _CONTROL.search(text) else None
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -86,3 +86,7 @@ def _listing(variables: Sequence[Variable]) -> str:
     shown = [f"{v.name} ({' x '.join(map(str, v.shape))})" if v.shape else v.name for v in variables[:_NAMES_SHOWN]]
     more = f" and {len(variables) - _NAMES_SHOWN} more" if len(variables) > _NAMES_SHOWN else ""
     return ", ".join(shown) + more or "no variables"
+
+
+def has_variable(variables: Sequence[Variable], name: str) -> bool:
+    return bool(_by_name(variables, name))

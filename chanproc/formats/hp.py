@@ -1,0 +1,181 @@
+"""The HP 8510's fast CW stream and its array transfers FORM1 to FORM5 (Agilent 08510-90281, chapter 13).
+
+None of them holds a time or a frequency. A fast CW record may also come as the decimal numbers that HP BASIC prints,
+imaginary part first (Bai 1995, D.3), in plain text or LIF records.
+"""
+
+import functools
+import re
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats.base import COPY_AGAIN, Format, Known, ReadOptions, Variable, in_memory, join_parts, read_bytes
+from chanproc.formats.decimals import has_decimal_commas, split_numbers, to_floats
+from chanproc.formats.lif import peek_lines, read_lines
+from chanproc.formats.variables import HEAD_BYTES
+
+NAME = "trace"
+_FORM1 = np.dtype([("imag", ">i2"), ("real", ">i2"), ("spare", "u1"), ("exponent", "i1")])
+_POINT_TYPES = {1: _FORM1, 2: np.dtype(">c8"), 3: np.dtype(">c16"), 5: np.dtype("<c8")}
+# A ratio of two receiver signals lies far inside 2 ** -64 to 2 ** 20; other bytes soon leave that range.
+_EXPONENTS = (-64, 20)
+_TITLE_LINES = 30
+
+
+def decode_form1(path: Path, data: bytes) -> np.ndarray:
+    """(real + j imag) * 2 ** (exponent - 15) for each six bytes."""
+    if len(data) % _FORM1.itemsize:
+        found = f"{len(data):,} bytes, which leaves {len(data) % _FORM1.itemsize} over"
+        raise InputError(path, "FORM1 points of 6 bytes", found, f"It is cut off or of another format. {COPY_AGAIN}")
+    points = np.frombuffer(data, _FORM1)
+    if (wild := _wild_points(points)).size:
+        found = f"the exponent {points['exponent'][wild[0]]} at point {wild[0]}, which no analyser gives"
+        raise InputError(path, "FORM1 points", found, "The file is of another format, or the transfer lost bytes.")
+    exponent = points["exponent"].astype(np.int32) - 15
+    return join_parts(*(np.ldexp(points[part].astype(np.float32), exponent) for part in ("real", "imag")))
+
+
+def _mantissas(points: np.ndarray) -> np.ndarray:
+    return np.maximum(np.abs(points["real"].astype(int)), np.abs(points["imag"].astype(int)))
+
+
+def _wild_points(points: np.ndarray) -> np.ndarray:
+    outside = (points["exponent"] < _EXPONENTS[0]) | (points["exponent"] > _EXPONENTS[1])
+    return np.flatnonzero(outside & (_mantissas(points) > 0))
+
+
+def _blocks(data: bytes, order: Literal["big", "little"]) -> list[bytes]:
+    """The payloads, if the data are nothing but transfers that each start with #A and a byte count."""
+    blocks, position = [], 0
+    while data.startswith(b"#A", position):
+        start = position + 4
+        position = start + int.from_bytes(data[position + 2 : start], order)
+        blocks.append(data[start:position])
+        for ending in (b"\r", b"\n"):
+            position += data.startswith(ending, position)
+    return blocks if position == len(data) else []
+
+
+def _read_text(path: Path, options: ReadOptions, order: str) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Pairs of numbers in any layout of lines, and notes on what was passed over."""
+    lines = [(k, line) for k, line in enumerate(read_lines(path).split("\n"), start=1) if line.strip(' \t,;"')]
+    first = next((k for k, (_, line) in enumerate(lines[:_TITLE_LINES]) if _is_numbers(line)), None)
+    if first is None:
+        found = f"the text {lines[0][1][:40]!r}" if lines else "none"
+        raise InputError(path, "measured numbers", found, "Keep other files out of the pattern `files`.")
+    titles, lines = lines[:first], [(k, line) for k, line in lines[first:] if line.lstrip()[:1] not in "#!"]
+    comma = _decimal_comma(path, [line for _, line in lines], options)
+    numbers = np.array([value for k, line in lines for value in to_floats(path, split_numbers(line, comma), k)])
+    if len(numbers) % 2:
+        raise InputError(path, "pairs of numbers", f"{len(numbers):,} numbers", f"It may be cut off. {COPY_AGAIN}")
+    order = options.part_order or (_titled_order(titles[-1][1]) if titles else None) or order
+    real, imag = (numbers[0::2], numbers[1::2]) if order == "real_imag" else (numbers[1::2], numbers[0::2])
+    notes = (f"The text above line {lines[0][0]} was passed over.",) if titles else ()
+    return join_parts(real, imag), notes
+
+
+def _is_numbers(line: str) -> bool:
+    items = split_numbers(line, decimal_comma=False)
+    return all(re.fullmatch(r"[-+]?(nan|inf|[0-9.]*([ed][-+]?[0-9]+)?)", item, re.IGNORECASE) for item in items)
+
+
+def _titled_order(title: str) -> str | None:
+    words = re.findall(r"(?<![a-z])(re|im)(?:al|ag|aginary)?(?![a-z])", title.lower())
+    return {("re", "im"): "real_imag", ("im", "re"): "imag_real"}.get(tuple(words))
+
+
+def _decimal_comma(path: Path, lines: list[str], options: ReadOptions) -> bool:
+    if options.decimal:
+        return options.decimal == ","
+    text = "\n".join(lines)
+    if not has_decimal_commas(lines):
+        if "." not in text and re.search(",0[0-9]", text):
+            remedy = "That is ambiguous: save it with decimal points, or with one number a line."
+            raise InputError(path, "commas either between numbers or inside them", "both", remedy)
+        return False
+    if re.search(r"(?<![0-9]),[0-9]|,0[0-9]|,[0-9]+[eE]|;", text):
+        return True
+    raise InputError(path, "numbers", f"{lines[0][:40]!r}, whose comma is ambiguous", "State `decimal` as '.' or ','.")
+
+
+def _read_fastcw(path: Path, options: ReadOptions) -> list[Variable]:
+    notes: tuple[str, ...] = ()
+    if peek_lines(read_bytes(path, HEAD_BYTES)) is not None:
+        values, notes = _read_text(path, options, "imag_real")
+    else:
+        data = read_bytes(path)
+        blocks = _blocks(data, "big") if len(data) % _FORM1.itemsize else []
+        values = decode_form1(path, b"".join(blocks) or data)
+    return [in_memory(path, NAME, values, Known(("time",), notes=notes), is_channel=True)]
+
+
+def _is_fastcw(path: Path, head: bytes) -> bool:
+    """One column or one row of numbers, or FORM1 points whose mantissas fill their 16 bits."""
+    if (text := peek_lines(head)) is not None:
+        lines = [line.strip().rstrip(",;") for line in text.split("\n") if line.strip(' \t,;"')]
+        numeric = [line for line in lines[:200] if _is_numbers(line[:2000].rstrip("eE+-"))]
+        comma = has_decimal_commas(numeric)
+        widths = [len(split_numbers(line, comma)) for line in numeric]
+        return len(numeric) > len(lines[:200]) / 2 and sum(widths) >= 16 and (len(widths) == 1 or max(widths) == 1)
+    points = np.frombuffer(head, _FORM1, len(head) // _FORM1.itemsize)
+    return len(points) >= 8 and not _wild_points(points).size and bool(np.mean(_mantissas(points) >= 2**13) > 0.95)
+
+
+def _read_transfer(form: int, path: Path, options: ReadOptions) -> list[Variable]:
+    """Several transfers in one file are snapshots. A formatted trace, whose second numbers are all zero, is real."""
+    notes: tuple[str, ...] = ()
+    if form == 4:
+        values, notes = _read_text(path, options, "real_imag")
+    else:
+        traces = [_decode(path, form, block) for block in _payloads(path, form)]
+        values = traces[0] if len(traces) == 1 else np.stack(traces)
+    known = Known(("time", "frequency")[-values.ndim :], notes=notes)
+    return [in_memory(path, NAME, values if values.imag.any() else values.real, known, is_channel=True)]
+
+
+def _payloads(path: Path, form: int) -> list[bytes]:
+    data = read_bytes(path)
+    order: Literal["big", "little"] = "little" if form == 5 else "big"
+    blocks = _blocks(data, order)
+    if not blocks:
+        found = f"a count of {int.from_bytes(data[2:4], order):,} before {len(data) - 4:,} bytes"
+        remedy = f"It is cut off, or of another form. {COPY_AGAIN}"
+        raise InputError(
+            path, "#A and the count of the bytes that follow", found if data[:2] == b"#A" else "no #A", remedy
+        )
+    if len({len(block) for block in blocks}) > 1 or len(blocks[0]) % _POINT_TYPES[form].itemsize:
+        expected = f"equally long transfers of FORM{form} points, {_POINT_TYPES[form].itemsize} bytes each"
+        raise InputError(path, expected, f"{sorted({len(block) for block in blocks})} bytes", "Check the form.")
+    return blocks
+
+
+def _decode(path: Path, form: int, block: bytes) -> np.ndarray:
+    if form == 1:
+        return decode_form1(path, block)
+    with np.errstate(invalid="ignore"):
+        values = np.frombuffer(block, _POINT_TYPES[form]).astype(complex)
+        parts = np.abs(values.view(float))
+        if not ((parts == 0) | ((parts > 1e-30) & (parts < 1e9))).all():
+            raise InputError(path, f"FORM{form} points", "numbers that no analyser gives", "Check the form.")
+    return values
+
+
+def _is_transfer(form: int, path: Path, head: bytes) -> bool:
+    """Only FORM5 shows in the header, by its byte order. For the others this names the choice."""
+    if not head.startswith(b"#A") or form == 4:
+        return False
+    data = read_bytes(path)
+    if _blocks(data, "big"):
+        found = "an HP array transfer, whose header leaves its form ambiguous"
+        raise InputError(path, "a format that its content tells", found, "State `format`: form1, form2 or form3.")
+    return form == 5 and bool(_blocks(data, "little"))
+
+
+FASTCW = Format("fastcw", _is_fastcw, _read_fastcw)
+TRANSFERS = tuple(
+    Format(f"form{form}", functools.partial(_is_transfer, form), functools.partial(_read_transfer, form))
+    for form in range(1, 6)
+)

@@ -1,0 +1,118 @@
+"""Axes that an HDF5 file names itself: dimension labels and scales, as in TU Ilmenau's RUSK data sets and in netCDF.
+
+In Ilmenau's layout each scale lies under ``MetaData/<label>/`` beside the data, and its attribute ``UnitScaler`` is
+the factor to SI units.
+"""
+
+from dataclasses import dataclass, replace
+
+import h5py
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats.base import FREQUENCY_UNITS, TIME_UNITS, Known, Variable, library_errors
+from chanproc.formats.hdf5 import EXPECTED, DatasetReader, dotted, open_hdf5, text_attribute
+
+_AXIS_WORDS = {
+    "time": ("time", "snapshot", "snapshots", "timestamp", "t"),
+    "rx": ("rx", "receiver", "rxport", "rxantenna"),
+    "tx": ("tx", "transmitter", "txport", "txantenna"),
+    "frequency": ("frequency", "frequencies", "freq", "subcarrier", "tone", "f"),
+    "delay": ("delay", "tau"),
+    "repeat": ("repeat",),
+}
+_AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words}
+_UNITS = {"frequency": FREQUENCY_UNITS, "time": TIME_UNITS, "delay": TIME_UNITS}
+_NANOSECONDS_SINCE_1970 = 1e17
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Values along one axis, with their attributes; `scaler` is None where the file gives no factor."""
+
+    name: str
+    values: np.ndarray
+    unit: str
+    scaler: float | None
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """One axis of a dataset. Its label is empty if it has none."""
+
+    label: str
+    scales: tuple[Scale, ...]
+
+
+def dimension_scales(variable: Variable, variables: list[Variable]) -> list[Dimension]:
+    """The label and the numeric scales of each axis of a dataset; `variables` are all those of its file."""
+    readable = {other.name: other for other in variables if not other.refusal and other.dtype.kind in "iuf"}
+    with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
+        dataset, dimensions = _dataset(file, variable), []
+        for axis, length in zip(dataset.dims, variable.shape, strict=True):
+            attached = [dotted(scale.name) for scale in axis.values() if scale.name]
+            label = axis.label or (attached[0].rpartition(".")[2] if attached else "")
+            folder = f"{variable.name.rpartition('.')[0]}.MetaData.{label}.".lstrip(".").lower()
+            names = dict.fromkeys([*attached, *(name for name in readable if name.lower().startswith(folder))])
+            fitting = [readable[name] for name in names if name in readable and readable[name].size == length]
+            scales = [_scale(file, other) for other in fitting if not _is_placeholder(_dataset(file, other))]
+            dimensions.append(Dimension(label, tuple(scales)))
+        return dimensions
+
+
+def with_labels(variables: list[Variable]) -> list[Variable]:
+    """The variables, each complex HDF5 dataset with what its labels and scales tell."""
+    return [
+        _labelled(variable, variables)
+        if isinstance(variable.read, DatasetReader) and variable.read.has_labels and variable.dtype.kind == "c"
+        else variable
+        for variable in variables
+    ]
+
+
+def _dataset(file: h5py.File, variable: Variable) -> h5py.Dataset:
+    if not isinstance(variable.read, DatasetReader):
+        raise InputError(variable.path, f"an HDF5 dataset {variable.name}", "another kind of array", "Check the file.")
+    return file[variable.read.reference]
+
+
+def _is_placeholder(dataset: h5py.Dataset) -> bool:
+    return text_attribute(dataset, "NAME").startswith("This is a netCDF dimension but not")
+
+
+def _scaler(dataset: h5py.Dataset) -> float | None:
+    return float(np.ravel(dataset.attrs["UnitScaler"])[0]) if "UnitScaler" in dataset.attrs else None
+
+
+def _scale(file: h5py.File, variable: Variable) -> Scale:
+    dataset = _dataset(file, variable)
+    unit = text_attribute(dataset, "BaseUnit") or text_attribute(dataset, "units")
+    return Scale(variable.name, variable.load().ravel(), unit, _scaler(dataset))
+
+
+def _labelled(variable: Variable, variables: list[Variable]) -> Variable:
+    dimensions = dimension_scales(variable, variables)
+    if not dimensions or not all(dimension.label for dimension in dimensions):
+        return variable
+    words = ["".join(filter(str.isalpha, dimension.label.lower())) for dimension in dimensions]
+    axes = tuple(_AXES.get(word, word) for word in words)
+    values = {axis: _in_si(axis, dimension) for axis, dimension in zip(axes, dimensions, strict=True) if axis in _UNITS}
+    with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
+        scaler = _scaler(_dataset(file, variable))
+    read = variable.read if scaler in (None, 1.0) else lambda region: variable.read(region) * scaler
+    known = Known(axes, values.get("frequency"), values.get("time"), values.get("delay"))
+    return replace(variable, read=read, known=known, is_channel=set(axes) <= set(_AXIS_WORDS))
+
+
+def _in_si(axis: str, dimension: Dimension) -> np.ndarray | None:
+    """The first scale that is known to be in this axis's unit, and not a running number."""
+    for scale in dimension.scales:
+        unit, name = (scale.unit.lower().split() or [""])[0], scale.name.rpartition(".")[2].lower()
+        values = scale.values.astype(float)
+        if axis == "time" and "time" in name and values.size and values.min() > _NANOSECONDS_SINCE_1970:
+            return values * 1e-9
+        if unit in _UNITS[axis]:
+            return values * (scale.scaler if scale.scaler not in (None, 1.0) else _UNITS[axis][unit])
+        if scale.scaler and not unit and axis[:4] in name:
+            return values * scale.scaler
+    return None

@@ -1,0 +1,60 @@
+"""The list of formats, and telling them apart by content."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from chanproc.errors import InputError
+from chanproc.formats import arrays, citi, hp, path_list, sigmf, table, touchstone
+from chanproc.formats.base import COPY_AGAIN, Format, ReadOptions, Variable, read_bytes
+from chanproc.formats.text import peek_text
+from chanproc.formats.variables import HEAD_BYTES
+
+# The first that recognises a file reads it, so those with a signature come before those without.
+_FORMATS = (
+    arrays.FORMAT,
+    arrays.RUSK,
+    sigmf.FORMAT,
+    citi.FORMAT,
+    touchstone.FORMAT,
+    *hp.TRANSFERS,
+    path_list.FORMAT,
+    hp.FASTCW,
+    table.FORMAT,
+)
+FORMATS = {entry.name: entry for entry in _FORMATS}
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """The name of a file's format, and what the file holds."""
+
+    path: Path
+    format: str
+    variables: list[Variable]
+
+
+def recognise(path: Path) -> Format | None:
+    """The format that a file's content tells."""
+    head = _head(path)
+    return next((entry for entry in _FORMATS if entry.recognises(path, head)), None)
+
+
+def open_file(path: Path, format_name: str | None = None, options: ReadOptions | None = None) -> OpenFile:
+    """List a file's variables. Binary arrays stay on disk until they are read."""
+    head = _head(path)
+    chosen = FORMATS[format_name] if format_name else recognise(path)
+    if chosen is None:
+        text = peek_text(head)
+        found = f"text that starts with {text.strip()[:40]!r}" if text else f"bytes that start with {head[:12]!r}"
+        remedy = "Keep other files out of the pattern `files`, or state `format`."
+        raise InputError(path, "a measurement in a known format", found if any(head) else "only zero bytes", remedy)
+    return OpenFile(path, chosen.name, chosen.read(path, options or ReadOptions()))
+
+
+def _head(path: Path) -> bytes:
+    head = read_bytes(path, HEAD_BYTES)
+    if not head:
+        raise InputError(path, "a measurement", "an empty file", COPY_AGAIN)
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError(path, "a measurement", "a Git LFS pointer in its place", "Run `git lfs pull`.")
+    return head

@@ -1,0 +1,40 @@
+"""What an analyser's list of frequencies says about its rows: one sweep, several in a row, or zero span."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats.base import Known, Variable, in_memory
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """The layout that all traces of one file share."""
+
+    path: Path
+    known: Known
+    shape: tuple[int, ...]
+
+    def variable(self, name: str, values: np.ndarray, is_channel: bool = True) -> Variable:
+        known = replace(self.known, is_magnitude=not np.iscomplexobj(values))
+        return in_memory(self.path, name, values.reshape(self.shape), known, is_channel)
+
+
+def arrange_sweeps(path: Path, frequency_hz: np.ndarray, notes: tuple[str, ...] = ()) -> Sweeps:
+    """Rows at one frequency, and repeats of one sweep, become a time axis. Any other turn in frequency is refused."""
+    count = len(frequency_hz)
+    if not np.isfinite(frequency_hz).all():
+        raise InputError(path, "a frequency in every row", "a row without one", "Mend or remove that row.")
+    if count > 1 and frequency_hz.min() == frequency_hz.max():
+        return Sweeps(path, Known(("time",), carrier_hz=float(frequency_hz[0]), notes=notes), (count,))
+    steps = np.sign(np.diff(frequency_hz))
+    turns = np.flatnonzero(steps == -steps[np.flatnonzero(steps)[0]]) if count > 1 else np.empty(0, int)
+    if not turns.size:
+        return Sweeps(path, Known(("frequency",), frequency_hz, notes=notes), (count,))
+    tones = int(turns[0]) + 1
+    if count % tones or (frequency_hz.reshape(-1, tones) != frequency_hz[:tones]).any():
+        found = f"a turn from {frequency_hz[tones - 1]:g} to {frequency_hz[tones]:g} Hz at point {tones + 1} of {count}"
+        raise InputError(path, "one sweep, or whole repeats of it", found, "Save each sweep in a file of its own.")
+    return Sweeps(path, Known(("time", "frequency"), frequency_hz[:tones], notes=notes), (count // tones, tones))

@@ -1,0 +1,94 @@
+"""Reads a measurement's raw files, corrects them, and flags what looks wrong."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from chanproc.errors import InputError
+from chanproc.formats.registry import OpenFile, open_file
+from chanproc.formats.sigmf import companions as companion_files
+from chanproc.stages.base import Cost, Inputs, RawFile, Stage, Traits
+from chanproc.stages.ingest.corrections import find_corrections, open_reference, read_correction
+from chanproc.stages.ingest.quality import assess
+from chanproc.stages.ingest.recording import Recording
+from chanproc.stages.ingest.result import COLUMNS, Cleaned, path_dataset, recording_dataset
+from chanproc.stages.ingest.settings import IngestSettings
+from chanproc.stages.ingest.survey import survey
+
+__all__ = ["STAGE", "IngestSettings", "companion_files", "expected_traits", "probe"]
+
+
+def run(inputs: Inputs[IngestSettings]) -> xr.Dataset:
+    opened = _open(inputs.settings, inputs.files, inputs.folder)
+    if opened[0].format == "paths":
+        return path_dataset(opened[0])
+    recording = Recording.of(opened, inputs.files, inputs.settings)
+    corrections = find_corrections(recording, inputs.folder)
+    found = survey(recording, lambda share: inputs.progress(share / 2))
+    cleaned = Cleaned(recording, corrections, found)
+    quality = assess(recording, found, cleaned.read)
+    cleaned.mask(quality.dead["rx"], quality.dead["tx"])
+    for text in (*recording.notes, *corrections.notes, *(text for texts in quality.flags.values() for text in texts)):
+        inputs.warn(text)
+    if recording.has_phase and found.repeat_coherence < 0.5:
+        share = f"{found.repeat_coherence:.0%}"
+        inputs.warn(
+            f"The mean of the repeats keeps {share} of their power. If their phase drifts, name that axis `time`."
+        )
+    return recording_dataset(cleaned, quality)
+
+
+def probe(settings: IngestSettings, files: Sequence[RawFile], folder: Path) -> tuple[int, ...] | None:
+    """The shape [time, rx, tx, frequency], or None for a path list, without reading any binary array's values."""
+    opened = _open(settings, files, folder)
+    if opened[0].format == "paths":
+        return None
+    recording = Recording.of(opened, files, settings)
+    if settings.background:
+        open_reference(recording, folder, "background")
+    if settings.calibration:
+        open_reference(recording, folder, "calibration")
+    if settings.correction:
+        read_correction(folder / settings.correction, recording.tones.frequencies)
+    return recording.shape
+
+
+def expected_traits(settings: IngestSettings, stacked_axes: Collection[str]) -> Traits:
+    """All that a measurement with these settings may offer."""
+    if settings.format == "paths":
+        return Traits.of_path_list()
+    axes = {*(settings.axes or ("time", "rx", "tx", "frequency")), *stacked_axes}
+    if settings.format == "fastcw" and not settings.axes:
+        axes = {"time", *stacked_axes}
+    return Traits(
+        snapshots="time" in axes,
+        timed="time" in axes,
+        tones=bool(axes & {"frequency", "delay"}),
+        rx_ports="rx" in axes,
+        tx_ports="tx" in axes,
+        phase=settings.values in (None, "real") or bool(settings.phase_variable),
+        route=settings.step_m is not None,
+        distance=settings.distance_variable is not None,
+    )
+
+
+def _open(settings: IngestSettings, files: Sequence[RawFile], folder: Path) -> list[OpenFile]:
+    opened = [open_file(folder / file.path, settings.format, settings.read_options) for file in files]
+    lists = [file for file in opened if file.format == "paths"]
+    if lists and len(opened) > 1:
+        remedy = "Rename the field in `files`, or join the lists with a column `window`."
+        raise InputError(lists[0].path, "one path list for a measurement", "files stacked along an axis", remedy)
+    return opened
+
+
+STAGE = Stage(
+    "ingest",
+    "Ingest",
+    IngestSettings,
+    run,
+    columns=COLUMNS,
+    needs=(),
+    unfit=lambda traits, setup: None,
+    cost=Cost(each=0.015, per_megabyte=0.02),
+)

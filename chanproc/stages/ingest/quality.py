@@ -1,0 +1,161 @@
+"""Quality flags: what a user should know before trusting a recording."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chanproc.channel import SPEED_OF_LIGHT
+from chanproc.errors import InputError
+from chanproc.stages.ingest.recording import Recording
+from chanproc.stages.ingest.spectra import FEWEST_POINTS, Spectrum, fast_share, late_share, looks_mirrored, spectrum
+from chanproc.stages.ingest.survey import Survey
+
+FLAGS = {
+    "clipping": "over 0.1 % of the values are piled up at a limit",
+    "dead_ports": "a port holds nothing or only noise, or is 30 dB below the others",
+    "low_snr": "the SNR per sample is below 10 dB",
+    "time_gaps": "snapshots are lost, or a step in time is 1.75 times the usual one",
+    "mirrored": "the delay profile looks like that of the conjugate channel",
+    "alias": "there is energy near the end of the delay or Doppler range",
+    "units": "a frequency, time or length looks wrong by a factor of a thousand",
+}
+Reader = Callable[[int, int], np.ndarray]
+_SAMPLE_VALUES = 2**17
+_DOPPLER_SERIES, _DOPPLER_SNAPSHOTS = 32, 4096
+
+
+@dataclass
+class Quality:
+    """`flags` holds the warnings of each flag that is raised."""
+
+    flags: dict[str, list[str]] = field(default_factory=dict)
+    dead: dict[str, list[int]] = field(default_factory=dict)
+    snr: float = np.nan
+    time_gaps: float = np.nan
+
+    def flag(self, name: str, text: str) -> None:
+        self.flags.setdefault(name, []).append(text)
+
+
+def assess(recording: Recording, found: Survey, read: Reader) -> Quality:
+    """Judge a recording from its survey and from a sample of the corrected snapshots that `read` gives."""
+    quality = Quality()
+    over_tones, over_time = _samples(recording, found, read)
+    for end, axis in (("rx", 0), ("tx", 1)):
+        _find_dead_ports(quality, recording, found, end, axis, over_tones, over_time)
+    for sample in (over_tones, over_time):
+        sample[quality.dead["rx"]] = sample[:, quality.dead["tx"]] = np.nan
+    if found.clipped_share > 1e-3:
+        quality.flag("clipping", f"{found.clipped_share:.1%} of the values lie at a limit: the receiver has clipped.")
+    _judge_spectra(quality, recording, _spectrum(over_tones), _spectrum(over_time))
+    _find_time_gaps(quality, recording, found)
+    for text in _odd_units(recording):
+        quality.flag("units", f"{text}: is its unit wrong by a factor of a thousand?")
+    return quality
+
+
+def _samples(recording: Recording, found: Survey, read: Reader) -> tuple[np.ndarray, np.ndarray]:
+    """Series [rx, tx, series, point] along frequency and along time; without points where they have no spectrum."""
+    snapshots, rx, tx, tones = recording.shape
+    over_tones, over_time = np.empty((2, rx, tx, 1, 0), complex)
+    if not recording.has_phase:
+        return over_tones, over_time
+    present, steps = np.flatnonzero(found.snapshot_power > 0), np.diff(recording.tones.frequencies)
+    if tones >= FEWEST_POINTS and np.ptp(steps) < 0.01 * steps.min():
+        count = min(len(present), 16, max(_SAMPLE_VALUES // (rx * tx * tones), 1))
+        chosen = present[np.linspace(0, len(present) - 1, count).astype(int)]
+        over_tones = np.stack([read(k, k + 1)[0] for k in chosen], axis=2)
+    if snapshots >= FEWEST_POINTS:
+        length = min(snapshots, _DOPPLER_SNAPSHOTS, max(2**24 // recording.snapshot_values, 2 * FEWEST_POINTS))
+        start = int(np.clip(present[len(present) // 2] - length // 2, 0, snapshots - length))
+        live = np.flatnonzero(found.tone_power > 0)
+        kept = live[:: -(-len(live) // max(_DOPPLER_SERIES // (rx * tx), 1))]
+        blocks = [read(*block)[..., kept] for block in recording.blocks(start, start + length)]
+        over_time = np.moveaxis(np.concatenate(blocks), 0, -1)
+    return over_tones, over_time
+
+
+def _spectrum(sample: np.ndarray) -> Spectrum | None:
+    return spectrum(sample.reshape(-1, sample.shape[-1])) if sample.size else None
+
+
+def _find_dead_ports(
+    quality: Quality, recording: Recording, found: Survey, end: str, axis: int, *samples: np.ndarray
+) -> None:
+    """Weakness alone masks no port: one that faces away or is cross-polar can be weak and still be right."""
+    stated = getattr(recording.settings, f"dead_{end}")
+    power = np.nan_to_num(found.link_power).mean(axis=1 - axis)
+    if max(stated, default=0) >= len(power) or len(set(stated)) == len(power):
+        expected = f"some of the ports 0 to {len(power) - 1} in `dead_{end}`"
+        raise InputError(recording.path, expected, str(stated), "Ports count from 0, and one has to be left.")
+    typical = np.quantile(power[power > 0], 0.75, method="higher")
+    causes: dict[str, list[int]] = {}
+    for port in sorted(set(np.flatnonzero(power < typical / 10).tolist()) - set(stated)):
+        spectra = list(filter(None, (_spectrum(sample.take(port, axis)) for sample in samples)))
+        if power[port] == 0:
+            causes.setdefault("only zeros or NaN, masked", []).append(port)
+        elif spectra and not any(each.signal.any() for each in spectra):
+            action = "masked" if recording.settings.mask_dead_ports else "kept"
+            causes.setdefault(f"weak and only noise, {action}", []).append(port)
+        elif power[port] < typical / 1000:
+            causes.setdefault(f"over 30 dB below the others, kept unless listed in `dead_{end}`", []).append(port)
+    for cause, ports in causes.items():
+        quality.flag("dead_ports", f"Dead {end} ports, counted from 0: {', '.join(map(str, ports))} ({cause}).")
+    masked = [port for cause, ports in causes.items() if cause.endswith("masked") for port in ports]
+    quality.dead[end] = sorted({*stated, *masked})
+
+
+def _judge_spectra(quality: Quality, recording: Recording, delay: Spectrum | None, doppler: Spectrum | None) -> None:
+    if not (spectra := [each for each in (delay, doppler) if each]):
+        return
+    best = max(spectra, key=lambda each: each.snr)
+    quality.snr = best.snr if best.signal.any() and best.snr > 0 else np.nan
+    if not quality.snr >= 10:
+        level = f"about {10 * np.log10(quality.snr):.0f} dB" if quality.snr > 0 else "too low to measure"
+        quality.flag("low_snr", f"Low SNR: {level} per sample, unless the channel fills its delay or Doppler range.")
+    if delay and looks_mirrored(delay):
+        flipped = "false" if recording.settings.conjugate else "true"
+        remedy = "Check the order of the taps" if recording.piece.in_delay else f"Try `conjugate: {flipped}`"
+        text = "The delay profile looks mirrored: it rises slowly and ends abruptly, or lies at negative delays."
+        quality.flag("mirrored", f"{text} {remedy}, or set `delay_offset_s`.")
+    elif delay and (share := late_share(delay)) > 0.01:
+        limit = 1e9 / np.diff(recording.tones.frequencies[:2])[0]
+        text = f"{share:.0%} of the power lies near the alias limit of {limit:.4g} ns, or just before delay 0."
+        quality.flag("alias", f"{text} Longer delays wrap round; check `delay_offset_s` and the tone spacing.")
+    if doppler and recording.times is not None:
+        if (share := fast_share(doppler, doppler.power.mean() / (1 + max(best.snr, 0)))) > 0.02:
+            limit = 0.5 / np.median(np.diff(recording.times))
+            text = f"{share:.0%} of the power lies near the Doppler alias limit of {limit:.4g} Hz."
+            quality.flag("alias", f"{text} Faster changes fold over, or the snapshots are not coherent.")
+
+
+def _find_time_gaps(quality: Quality, recording: Recording, found: Survey) -> None:
+    present = np.flatnonzero(found.snapshot_power > 0)
+    if recording.shape[0] < 2:
+        return
+    times = np.arange(recording.shape[0]) if recording.times is None else recording.times
+    usual = np.median(np.diff(times))
+    gaps = np.diff(np.concatenate([[times[0] - usual], times[present], [times[-1] + usual]])) / usual
+    quality.time_gaps = np.count_nonzero(gaps > 1.75)
+    if quality.time_gaps:
+        text = f"Gaps in time: {quality.time_gaps}, the longest {gaps.max():.3g} times the usual step."
+        quality.flag("time_gaps", f"{text} Snapshots without values: {recording.shape[0] - len(present)}.")
+
+
+def _odd_units(recording: Recording) -> Iterator[str]:
+    carrier, frequencies = recording.tones.carrier, recording.tones.frequencies
+    spacing = float(np.median(np.diff(frequencies))) if len(frequencies) > 1 else None
+    if not 2e7 <= carrier <= 1.2e12:
+        yield f"The carrier is {carrier:g} Hz"
+    elif spacing and (frequencies[0] < 0 or spacing < 1e3 or np.ptp(frequencies) < 5e-5 * carrier):
+        yield f"The tone spacing is {spacing:g} Hz at a carrier of {carrier:g} Hz"
+    if recording.times is not None and len(recording.times) > 1:
+        interval = float(np.median(np.diff(recording.times)))
+        if interval >= 1 or interval < (0.99 / spacing if spacing else 1e-9):
+            yield f"The interval between snapshots is {interval:g} s"
+    step = recording.settings.step_m
+    if step and carrier >= 2e7 and not 1e-3 < step * carrier / SPEED_OF_LIGHT < 100:
+        yield f"The step along the route is {step:g} m, or {step * carrier / SPEED_OF_LIGHT:.3g} wavelengths"
+    if recording.distance is not None and spacing and (recording.distance > 10 * SPEED_OF_LIGHT / spacing).all():
+        yield f"The distance is at least {recording.distance.min():g} m, ten times what the tone spacing can range"

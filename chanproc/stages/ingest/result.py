@@ -1,0 +1,100 @@
+"""The ingested dataset, and its columns in measurements.csv."""
+
+import numpy as np
+import xarray as xr
+
+from chanproc.channel import channel_dataset, path_variables, variable, wrap_angle
+from chanproc.formats.registry import OpenFile
+from chanproc.stages.columns import MEASUREMENTS, Column
+from chanproc.stages.ingest.corrections import Corrections
+from chanproc.stages.ingest.quality import FLAGS, Quality
+from chanproc.stages.ingest.recording import Recording
+from chanproc.stages.ingest.survey import FEWEST_ZEROS, Survey
+from chanproc.store import Streamed
+
+_FIGURES = {
+    "file_format": "The format that the file was read as.",
+    "snapshots": "Number of snapshots.",
+    "rx_ports": "Number of receive ports.",
+    "tx_ports": "Number of transmit ports.",
+    "tones": "Number of tones, with the gaps in their grid.",
+    "carrier_hz": "The carrier.",
+    "bandwidth_hz": "From the lowest tone to the highest.",
+    "duration_s": "From the first snapshot to the last.",
+    "sample_snr_db": "A rough lower bound of the SNR per sample, from the quietest part of the delay or Doppler "
+    "spectrum. Empty without phase, with fewer than 32 tones and snapshots, or where nothing stands above the noise.",
+    "missing_fraction": "Share of the values that are missing, zero or masked.",
+    "clipped_fraction": "Share of the values that are piled up at a limit.",
+    "time_gaps": "Number of gaps in time.",
+    "masked_rx": "The masked receive ports, counted from 0.",
+    "masked_tx": "The masked transmit ports, counted from 0.",
+    "flags": "The quality flags that are raised. " + " ".join(f"`{name}`: {text}." for name, text in FLAGS.items()),
+}
+COLUMNS = tuple(Column(MEASUREMENTS, name, text) for name, text in _FIGURES.items())
+
+
+class Cleaned:
+    """A recording with its corrections applied, and NaN for whatever is lost, empty or masked."""
+
+    def __init__(self, recording: Recording, corrections: Corrections, found: Survey) -> None:
+        self.recording, self.corrections, self.found = recording, corrections, found
+        self.dead_links = np.isnan(found.link_power)
+
+    def mask(self, rx: list[int], tx: list[int]) -> None:
+        self.dead_links[rx] = self.dead_links[:, tx] = True
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        blocks = [self._block(*block) for block in self.recording.blocks(start, stop)]
+        return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+    def _block(self, start: int, stop: int) -> np.ndarray:
+        h = self.recording.read(start, stop)
+        if h.shape[-1] >= FEWEST_ZEROS:
+            h[~(np.abs(h) > 0).any(axis=-1)] = np.nan
+        h[self.found.lost_snapshots[start:stop]] = h[:, self.dead_links] = np.nan
+        h[..., np.isnan(self.found.tone_power)] = np.nan
+        return self.corrections.apply(h)
+
+
+def recording_dataset(cleaned: Cleaned, quality: Quality) -> xr.Dataset:
+    recording, found = cleaned.recording, cleaned.found
+    times, tones = recording.times, recording.tones
+    dataset = channel_dataset(
+        Streamed(recording.shape, np.complex64 if recording.piece.single_precision else np.complex128, cleaned.read),
+        tones.frequencies,
+        tones.carrier,
+        times=times,
+        route=recording.route,
+        distance=recording.distance,
+        has_phase=recording.has_phase,
+    )
+    known = found.known_values[~cleaned.dead_links].sum() / np.prod(recording.shape, dtype=float)
+    figures = {
+        **{
+            name: (size, "")
+            for name, size in zip(("snapshots", "rx_ports", "tx_ports", "tones"), recording.shape, strict=True)
+        },
+        "file_format": (recording.piece.format, ""),
+        "carrier": (tones.carrier, "Hz"),
+        "bandwidth": (np.ptp(tones.frequencies) or np.nan, "Hz"),
+        "duration": (np.nan if times is None else np.ptp(times), "s"),
+        "sample_snr": (quality.snr, "1"),
+        "missing_fraction": (1 - known, "1"),
+        "clipped_fraction": (found.clipped_share, "1"),
+        "time_gaps": (float(quality.time_gaps), "1"),
+        **{f"masked_{end}": (" ".join(map(str, ports)), "") for end, ports in quality.dead.items()},
+        "flags": (" ".join(name for name in FLAGS if name in quality.flags), ""),
+    }
+    variables = {name: variable((), value, units) for name, (value, units) in figures.items()}
+    variables["link_power"] = variable(("rx", "tx"), found.link_power, "1", "mean power before corrections")
+    return dataset.assign(variables)
+
+
+def path_dataset(file: OpenFile) -> xr.Dataset:
+    """An imported path list, sorted by window and otherwise in the file's order."""
+    values = {figure.name: figure.load() for figure in file.variables}
+    window = values.pop("window", np.zeros(len(values["power"])))
+    order = np.argsort(window, kind="stable")
+    values |= {name: wrap_angle(values[name]) for name in ("aoa", "aod") if name in values}
+    variables = path_variables(window[order], {name: column[order] for name, column in values.items()})
+    return xr.Dataset({**variables, "file_format": variable((), file.format)})

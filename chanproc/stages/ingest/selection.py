@@ -1,0 +1,213 @@
+"""From one open file to a piece: the variables that the settings name, their axes and their scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chanproc.errors import InputError
+from chanproc.formats.base import Variable, from_db, from_polar, join_parts
+from chanproc.formats.registry import OpenFile
+from chanproc.formats.variables import find_variable
+from chanproc.stages.ingest.fitting import Fitted, fit, fit_gain, shape_text
+from chanproc.stages.ingest.piece import TIME, TONE, Kind, Piece, concatenate
+from chanproc.stages.ingest.settings import IngestSettings, Names
+
+_ASSUMED_MAGNITUDES = (
+    "The values are real, and were taken as linear magnitudes without phase. State `values` to confirm or change that."
+)
+
+
+def select(file: OpenFile, settings: IngestSettings, stacked: Sequence[str] = (), lenient: bool = False) -> Piece:
+    """The channel in one file, which will be joined to others along the `stacked` axes.
+
+    If `lenient`, the file may also lack the source's axes of time, repeats and ports, as a calibration may.
+    """
+    depth = int(np.ndim(settings.variable or ""))
+    listed = (settings.axes or [axis for axis in ("rx", "tx", "time") if axis not in stacked])[:depth]
+    if len(listed) < depth or "part" in listed:
+        raise InputError(file.path, "an axis for each level of `variable`", str(settings.axes), "Add it to `axes`.")
+    second = settings.imag_variable or settings.phase_variable
+    piece = _Selection(file, settings, (*stacked, *listed), lenient).nested(settings.variable, second, listed)
+    scales = {
+        "frequency": (settings.frequency_variable, TONE, settings.frequency_factor),
+        "delay": (settings.delay_variable, TONE, settings.time_factor),
+        "time": (settings.time_variable, TIME, settings.time_factor),
+        "distance": (settings.distance_variable, TIME, None),
+    }
+    named = {
+        scale: _vector(file, name, piece.shape[place], scale) * (factor or 1.0)
+        for scale, (name, place, factor) in scales.items()
+        if name and not (file.format == "table" and scale in piece.scales and _is_own(file, name, piece.scales[scale]))
+    }
+    return replace(piece, scales=piece.scales | named)
+
+
+def _is_own(file: OpenFile, name: str, scale: np.ndarray) -> bool:
+    """Whether a table's column is the one that its reader has already turned into this scale, with its unit."""
+    levels, own = np.unique(find_variable(file.path, file.variables, name).load()), np.unique(scale)
+    return len(levels) == len(own) and bool(np.allclose(levels * own[-1], own * levels[-1], rtol=1e-9, atol=0))
+
+
+def _vector(file: OpenFile, name: str, length: int, scale: str) -> np.ndarray:
+    variable = find_variable(file.path, file.variables, name)
+    lengths = (1, length) if scale == "distance" else (length,)
+    if variable.size not in lengths or max(variable.shape, default=1) != variable.size or variable.dtype.kind == "c":
+        expected = f"{length} real values of {scale} in {variable.name}"
+        raise InputError(file.path, expected, shape_text(variable.shape), f"Check `axes` and `{scale}_variable`.")
+    with np.errstate(invalid="ignore"):
+        return np.broadcast_to(variable.load().ravel().astype(float), length)
+
+
+@dataclass(frozen=True)
+class _Selection:
+    file: OpenFile
+    settings: IngestSettings
+    outer: tuple[str, ...]  # the axes along which variables and files are stacked
+    lenient: bool
+
+    def nested(self, names: Names | None, seconds: Names | None, listed: Sequence[str]) -> Piece:
+        if not isinstance(names, list):
+            return self.single(names, seconds if isinstance(seconds, str) else None)
+        pairs = zip(names, seconds or [None] * len(names), strict=True)
+        return concatenate([self.nested(name, second, listed[1:]) for name, second in pairs], listed[0])
+
+    def find(self, name: str | None) -> Variable:
+        return find_variable(self.file.path, self.file.variables, name)
+
+    def single(self, name: str | None, second_name: str | None) -> Piece:
+        main = self.find(name)
+        first = fit(main, self.choices(main))
+        second = self.second_part(first, second_name)
+        gain_name = self.settings.gain_variable
+        gain = fit_gain(self.find(gain_name), first, self.settings.gain_axes) if gain_name else None
+        in_delay = "delay" in (*first.axes, *(self.settings.axes or ()))
+        kind = self.kind(first, second, in_delay)
+
+        def read(start: int, stop: int, levelled: bool) -> np.ndarray:
+            values = self.numbers(first, second, start, stop)
+            return values / self.amplitude(gain, start, stop) if gain and levelled else values
+
+        def forget() -> None:
+            for part in filter(None, (first, second)):
+                part.variable.forget()
+
+        known, shape = main.known, first.shape[:5]
+        assumed = kind == "magnitude" and not (self.settings.values or known.is_magnitude)
+        notes = (*known.notes, *[_ASSUMED_MAGNITUDES] * assumed)
+        narrow = np.result_type(np.complex64, main.dtype) == np.complex64
+        scales = _own_scales(first, in_delay)
+        path, format_name = self.file.path, self.file.format
+        return Piece(
+            path,
+            format_name,
+            shape,
+            read,
+            kind,
+            narrow,
+            in_delay,
+            scales,
+            known.carrier_hz,
+            known.interval_s,
+            notes,
+            forget,
+        )
+
+    def choices(self, variable: Variable) -> list[Sequence[str]]:
+        """The names that the variable's axes may have, the likeliest first."""
+        axes, own = self.settings.axes, variable.known.axes
+        if not axes:
+            return [own or self.implied_axes(variable)]
+        inner = [axis for axis in axes if axis not in self.outer]
+        choices: list[Sequence[str]] = [own] if own and set(own) < set(axes) and len(own) < len(inner) else []
+        if self.lenient:
+            timeless = [axis for axis in inner if axis not in ("time", "repeat")]
+            portless = [axis for axis in timeless if axis not in ("rx", "tx")]
+            fewer = [names for names in (portless, timeless) if len(names) == sum(n > 1 for n in variable.shape)]
+            choices += [own] if own else fewer
+        return [*choices, inner, axes]
+
+    def implied_axes(self, variable: Variable) -> list[str]:
+        """A vector's one axis follows from the settings, if they speak of time or of frequency but not of both."""
+        given = self.settings
+        spoken = {
+            "time": given.interval_s or given.time_variable or given.step_m,
+            "frequency": given.spacing_hz or given.frequency_variable,
+            "delay": given.tap_spacing_s or given.delay_variable,
+        }
+        implied = [axis for axis, value in spoken.items() if value and axis not in self.outer]
+        if len(implied) > 1 or sum(length > 1 for length in variable.shape) != len(implied):
+            found = f"none for {variable.name} ({shape_text(variable.shape)})"
+            raise InputError(
+                variable.path, "names of the axes", found, "State `axes`, such as [time, rx, tx, frequency]."
+            )
+        return implied
+
+    def second_part(self, first: Fitted, name: str | None) -> Fitted | None:
+        main, second = first.variable, self.find(name) if name else None
+        if "part" in first.axes and (first.shape[5] != 2 or main.dtype.kind == "c" or second):
+            found = f"{main.dtype} of shape {shape_text(main.shape)}"
+            raise InputError(main.path, "two real numbers along the axis `part`", found, "Check `axes`.")
+        if second and (second.shape != main.shape or "c" in (main.dtype.kind, second.dtype.kind)):
+            found = " and ".join(f"{v.name} ({v.dtype}, {shape_text(v.shape)})" for v in (main, second))
+            raise InputError(main.path, "two real variables of one shape", found, "Check their names.")
+        return Fitted(second, first.axes) if second else None
+
+    def kind(self, first: Fitted, second: Fitted | None, in_delay: bool) -> Kind:
+        main, values = first.variable, self.settings.values
+        is_complex = main.dtype.kind == "c" or "part" in first.axes or bool(self.settings.imag_variable)
+        if values and is_complex:
+            raise InputError(main.path, f"real numbers for `values: {values}`", "complex ones", "Remove `values`.")
+        if is_complex or second:
+            return "complex"
+        if in_delay != (values == "real"):
+            expected = "complex impulse responses" if in_delay else "a `delay` axis for `values: real`"
+            remedy = (
+                "A sampled waveform needs both that axis and `values: real`; a profile without phase cannot be used."
+            )
+            raise InputError(main.path, expected, "real numbers" if in_delay else "none", remedy)
+        return "waveform" if in_delay else "magnitude"
+
+    def numbers(self, first: Fitted, second: Fitted | None, start: int, stop: int) -> np.ndarray:
+        stored = first.read(start, stop)
+        values = stored[..., 0]
+        if "part" in first.axes:
+            return join_parts(values, stored[..., 1])
+        if second and self.settings.imag_variable:
+            return join_parts(values, second.read(start, stop)[..., 0])
+        if np.iscomplexobj(values):
+            return values
+        values = self.magnitudes(first.variable, values.astype(float))
+        if second is None:
+            return values
+        phase = second.read(start, stop)[..., 0].astype(float)
+        return from_polar(values, np.radians(phase) if self.settings.phase_unit == "deg" else phase)
+
+    def magnitudes(self, variable: Variable, values: np.ndarray) -> np.ndarray:
+        meaning = None if variable.known.is_magnitude else self.settings.values
+        if meaning in ("db", "real"):
+            return from_db(values) if meaning == "db" else values
+        if (values < 0).any():
+            found = f"negative real ones in {variable.name}, whose meaning is ambiguous"
+            remedy = "State `values: db`, or name the other part with `imag_variable` or the axis `part`."
+            raise InputError(variable.path, "complex numbers or magnitudes", found, remedy)
+        return np.sqrt(values) if meaning == "power" else values
+
+    def amplitude(self, gain: Fitted, start: int, stop: int) -> np.ndarray:
+        values = (gain.read(start, stop) if gain.shape[TIME] > 1 else gain.read(0, 1))[..., 0]
+        return from_db(values.real.astype(float)) if self.settings.gain_unit == "db" else values
+
+
+def _own_scales(fitted: Fitted, in_delay: bool) -> dict[str, np.ndarray]:
+    """What the file tells, for the axes that keep their meaning. An analyser calls a trace's delay its time."""
+    known = fitted.variable.known
+    delay = known.time_s if known.delay_s is None and "time" not in fitted.axes else known.delay_s
+    spectral = {"delay": delay} if in_delay else {"frequency": known.frequency_hz}
+    scales = {"time": known.time_s if "time" in fitted.axes else None, **spectral}
+    for name, values in scales.items():
+        if values is not None and len(values) != fitted.shape[TIME if name == "time" else TONE]:
+            found = f"{[axis for axis in fitted.axes if axis]}"
+            raise InputError(
+                fitted.variable.path, f"the file's own axes {list(known.axes or ())}", found, "Remove `axes`."
+            )
+    return {name: values for name, values in scales.items() if values is not None}

@@ -1,0 +1,94 @@
+"""Rough delay and Doppler spectra of a sample of the recording. They serve the quality flags, not the results."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+FEWEST_POINTS = 32
+_LOBE = 4  # bins from the peak of the window's main lobe to its end
+_QUIET_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The mean periodogram of `count` series, scaled so that white noise lies at its power per sample."""
+
+    power: np.ndarray
+    noise: float
+    count: int
+
+    @property
+    def snr(self) -> float:
+        """Per sample. Signal in the quietest quarter of the axis counts as noise, so this is a lower bound."""
+        return float(self.power.mean() / self.noise - 1)
+
+    @property
+    def signal(self) -> np.ndarray:
+        """The power in the bins that stand clear of the noise and lie within 35 dB of the peak; 0 elsewhere."""
+        excess = (np.log(len(self.power)) + 7) / self.count  # exceeded by noise in about 1 of 1000 spectra
+        floor = max(self.noise * (1.5 + 2 * np.sqrt(excess) + excess), self.power.max() * 10**-3.5)
+        return np.where(self.power > floor, self.power - self.noise, 0)
+
+
+def spectrum(series: np.ndarray) -> Spectrum | None:
+    """Of the rows of `series`, by the inverse FFT, which puts delays in rising order. None if too little is known."""
+    known = np.isfinite(series)
+    if len(columns := np.flatnonzero(known.any(axis=0))) < FEWEST_POINTS:
+        return None
+    span = slice(columns[0], columns[-1] + 1)
+    series = series[known[:, span].mean(axis=1) > 0.7, span].astype(complex)
+    if not series.size:
+        return None
+    count = series.shape[1]
+    window = np.cos(np.outer(2 * np.pi * (np.arange(count) + 0.5) / count, range(4))) @ _BLACKMAN_HARRIS
+    power = np.abs(np.fft.ifft(_without_gaps(series * window), norm="forward")) ** 2 / np.sum(window**2)
+    quiet = int(_QUIET_SHARE * count)
+    noise = np.partition(power, quiet)[:, quiet].mean() / np.sum(1 / (count - np.arange(quiet + 1)))
+    mean = power.mean(axis=0)
+    # The quantile is that of exponential noise. Where signal fills most bins, the lowest of the mean is the nearer.
+    if len(power) >= 16:
+        noise = min(noise, np.partition(mean, quiet)[quiet] / (1 - 0.7 / np.sqrt(len(power))))
+    return Spectrum(mean, max(float(noise), 1e-9 * mean.max()), len(power)) if mean.max() > 0 else None
+
+
+_BLACKMAN_HARRIS = np.array([0.35875, -0.48829, 0.14128, -0.01168])
+
+
+def _without_gaps(series: np.ndarray) -> np.ndarray:
+    """Fill gaps from the strong bins, again and again (Papoulis 1975): their leakage would count as noise."""
+    gaps = ~np.isfinite(series)
+    series = np.where(gaps, 0, series)
+    for _ in range(12 if gaps.any() else 0):
+        bins = np.fft.fft(series)
+        power = np.abs(bins) ** 2
+        series = np.where(gaps, np.fft.ifft(bins * (power > 6 * np.median(power, axis=1, keepdims=True))), series)
+    return series
+
+
+def looks_mirrored(profile: Spectrum) -> bool:
+    """Whether a delay profile ends abruptly where it should begin so, as that of the conjugate channel does.
+
+    It does if it lies at negative delays with its weight at the far end, or if it rises steadily over many bins.
+    """
+    signal = profile.signal
+    bins, count = np.flatnonzero(signal), len(signal)
+    if not 0 < len(bins) < 0.9 * count:
+        return False
+    first = bins[(np.diff(bins, append=bins[0] + count).argmax() + 1) % len(bins)]
+    places, weight = (bins - first) % count, signal[bins]
+    centre, length = np.average(places, weights=weight), places.max()
+    if (first + centre) % count > count / 2 and (first + centre) % count < count - _LOBE / 2:
+        return bool(length <= 2 * _LOBE or centre > length / 2)
+    return bool(len(bins) >= 6 * _LOBE and centre > 0.7 * length and np.corrcoef(places, np.log(weight))[0, 1] > 0.7)
+
+
+def late_share(profile: Spectrum) -> float:
+    """The share of the signal in the last tenth of the delay range, without what leaks there from delay 0."""
+    signal, count = profile.signal, len(profile.power)
+    return float(signal[int(0.9 * count) : count - _LOBE].sum() / signal.sum()) if signal.any() else 0.0
+
+
+def fast_share(doppler: Spectrum, noise: float) -> float:
+    """The share of the signal in the outer tenth of the Doppler range."""
+    signal = Spectrum(doppler.power, min(noise, doppler.noise), doppler.count).signal
+    return float(signal[np.abs(np.fft.fftfreq(len(signal))) > 0.45].sum() / signal.sum()) if signal.any() else 0.0

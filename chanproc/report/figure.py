@@ -20,6 +20,7 @@ import importlib
 import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Generic, TypeVar
 
 from matplotlib.figure import Figure
@@ -41,6 +42,7 @@ class Plot(Generic[View]):
     caption: str
     draw: Callable[[Figure, View], str | None]
     size: tuple[float, float] = NORMAL
+    group: str = ""  # on the models and validation pages, the group under whose heading it stands
 
 
 class MeasurementFigure(Plot[MeasurementView]):
@@ -51,7 +53,19 @@ class CampaignFigure(Plot[CampaignView]):
     """Drawn once, from the tables: on the overview, or on the models or validation page for those two modules."""
 
 
-def figures_of(stage: str) -> list[MeasurementFigure | CampaignFigure]:
-    """The figures of a stage; none if it has no module here."""
-    module = f"chanproc.report.figures.{stage}"
-    return list(importlib.import_module(module).FIGURES) if importlib.util.find_spec(module) else []
+def measurement_figures(stage: str) -> list[MeasurementFigure]:
+    """A stage's figures of one measurement; none if it has no module here."""
+    return [plot for plot in getattr(_module(stage), "FIGURES", ()) if isinstance(plot, MeasurementFigure)]
+
+
+def campaign_figures(stage: str, view: CampaignView) -> list[CampaignFigure]:
+    """A stage's figures of the campaign. Where they depend on the results, its module has ``figures(view)``."""
+    module = _module(stage)
+    if listing := getattr(module, "figures", None):
+        return list(listing(view))
+    return [plot for plot in getattr(module, "FIGURES", ()) if isinstance(plot, CampaignFigure)]
+
+
+def _module(stage: str) -> ModuleType | None:
+    name = f"chanproc.report.figures.{stage}"
+    return importlib.import_module(name) if importlib.util.find_spec(name) else None

@@ -17,7 +17,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogFormatterMathtext, LogLocator, NullLocator
 
 from chanproc.errors import NotEstimable
-from chanproc.report.figure import CampaignFigure, Plot, View, figures_of
+from chanproc.report.figure import Plot, View, campaign_figures, measurement_figures
 from chanproc.report.style import RC
 from chanproc.report.views import MeasurementView, campaign_view
 from chanproc.results import Results
@@ -61,16 +61,16 @@ def save_figures(
     Gives the file of each figure by its name, or the reason why it was left out. Any other error is raised.
     """
     view: Any = campaign_view(results) if id is None else MeasurementView(results, id)
+    plots: Sequence[Plot[Any]] = campaign_figures(stage, view) if id is None else measurement_figures(stage)
     Path(folder).mkdir(parents=True, exist_ok=True)
     saved: dict[str, Path | str] = {}
-    for plot in figures_of(stage):
-        if isinstance(plot, CampaignFigure) == (id is None):
-            path = Path(folder, f"{stage}-{plot.name}.{format}")
-            try:
-                path.write_bytes(render(plot, view, [format]).content[format])  # type: ignore[misc]
-                saved[plot.name] = path
-            except NotEstimable as reason:
-                saved[plot.name] = str(reason)
+    for plot in plots:
+        path = Path(folder, f"{stage}-{plot.name}.{format}")
+        try:
+            path.write_bytes(render(plot, view, [format]).content[format])
+            saved[plot.name] = path
+        except NotEstimable as reason:
+            saved[plot.name] = str(reason)
     return saved
 
 

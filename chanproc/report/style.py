@@ -4,6 +4,8 @@ The colours are those of Okabe and Ito, which stay apart under the common kinds 
 text is off, so that ``$`` in a file name is a dollar sign: write symbols as Unicode (τ, µs, °, ²).
 """
 
+from typing import Any
+
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
@@ -93,13 +95,14 @@ def thinned(x: ArrayLike, y: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np
     return x[kept], y[kept]
 
 
-def ecdf(axes: Axes, values: ArrayLike, **line: object) -> None:
-    """Draw the empirical distribution function of the finite ``values``; nothing if there are none."""
+def ecdf(axes: Axes, values: ArrayLike, **line: Any) -> None:
+    """Draw the empirical distribution function. NaN does not count; infinite values do, though they are not drawn."""
     ordered = np.asarray(values, dtype=float).ravel()
-    ordered = np.sort(ordered[np.isfinite(ordered)])
-    if ordered.size:
-        x, share = thinned(np.r_[ordered[0], ordered], np.arange(ordered.size + 1) / ordered.size)
-        axes.plot(x, share, drawstyle="steps-post", **line)  # type: ignore[arg-type]
+    ordered = np.sort(ordered[~np.isnan(ordered)])
+    drawn = np.flatnonzero(np.isfinite(ordered))
+    if drawn.size:
+        x, share = thinned(ordered[np.r_[drawn[0], drawn]], np.r_[drawn[0], drawn + 1] / ordered.size)
+        axes.plot(x, share, drawstyle="steps-post", **line)
 
 
 def heatmap(

@@ -1,8 +1,8 @@
-"""The true values of a synthetic campaign, set beside the estimates.
+"""Reads the true values of a synthetic campaign.
 
 A truth table has a row for each value: ``file``, ``table``, ``column`` and ``value``, and where they narrow it down
-``window``, ``rx``, ``tx`` and ``path``. With a ``model``, the value is a row of parameters.csv, and ``column`` names the
-parameter.
+``window``, ``rx``, ``tx`` and ``path``. With a ``model``, the value is a row of parameters.csv and ``column`` names
+the parameter; such a row without a ``file`` is a campaign-wide fit, of one ``group`` if that is given.
 """
 
 from pathlib import Path
@@ -12,7 +12,7 @@ import pandas as pd
 from chanproc.errors import InputError
 from chanproc.formats.sheet import read_sheet
 
-_TEXTS = ["file", "table", "model", "column", "value"]
+_TEXTS = ["file", "table", "model", "group", "column", "value"]
 _KEYS = ["window", "rx", "tx", "path"]
 
 

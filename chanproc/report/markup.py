@@ -1,0 +1,131 @@
+"""Turns values into HTML. Everything passes through Jinja's escaping, so a user's text stays text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from chanproc.atomic import write_text
+from chanproc.report.settings import ReportSettings
+from chanproc.results import Results
+from chanproc.version import __version__
+
+MINUS = "\N{MINUS SIGN}"
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
+
+
+@dataclass(frozen=True)
+class Link:
+    """A cell that leads to another page."""
+
+    text: str
+    href: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    description: str = ""
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class HtmlTable:
+    """A table ready to be shown. ``left_out`` counts the rows that only the CSV file has."""
+
+    headings: Sequence[Heading]
+    rows: Sequence[Sequence[str | Link]]
+    left_out: int = 0
+    row_classes: Sequence[str] = field(default=())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def shown(value: object) -> str:
+    """A value as a reader sees it: four significant digits but all whole ones, and nothing for a missing number."""
+    if not isinstance(value, float | np.floating | int | np.integer):
+        return "" if value is None else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return ""
+    if math.isinf(number):
+        text = "∞"
+    elif 1e4 <= abs(number) < 1e7 or (number.is_integer() and abs(number) < 1e16):
+        text = f"{abs(number):.0f}"
+    else:
+        text = f"{abs(number):.4g}"
+    return MINUS + text if number < 0 else text
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """A quantity with an SI prefix, such as "5.2 GHz"."""
+    power = 3 * math.floor(math.log10(abs(float(f"{value:.6g}"))) / 3) if value else 0
+    power = min(max(power, -12), 12)
+    return f"{value / 10**power:.6g} {_PREFIXES[power]}{unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def page_link(id: str, text: str | None = None) -> Link:
+    """From a page at the top of the report to a measurement's."""
+    return Link(text or id, f"measurements/{quote(id, safe='', errors='replace')}/index.html")
+
+
+def html_table(
+    frame: pd.DataFrame,
+    descriptions: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    most_rows: int | None = None,
+) -> HtmlTable:
+    """A data frame without its empty columns. Its cells are numbers, text or links."""
+    filled = [name for name, column in frame.items() if (column.notna() & (column != "")).any()]
+    part = frame[filled].iloc[:most_rows]
+    headings = [
+        Heading((labels or {}).get(name, name), (descriptions or {}).get(name, ""), _is_numeric(part[name]))
+        for name in map(str, filled)
+    ]
+    rows = [[cell if isinstance(cell, Link) else shown(cell) for cell in row] for row in part.to_numpy(object)]
+    return HtmlTable(headings, rows, len(frame) - len(part))
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column):
+        return True
+    return 2 * sum(isinstance(cell, float | int) and cell == cell for cell in column) > len(column)
+
+
+def descriptions_of(results: Results, table: str) -> dict[str, str]:
+    return results.run["tables"].get(table, {}).get("columns", {})
+
+
+def write_html(path: Path, template: str, results: Results, settings: ReportSettings, **content: Any) -> Path:
+    """Write a page. It holds its own style and script, and names no other host."""
+    depth = len(path.relative_to(results.folder / "report").parts) - 1
+    page = _environment().get_template(template)
+    title = settings.title or results.run["campaign"]
+    write_text(path, page.render(title=title, root="../" * depth, version=__version__, **content))
+    return path
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("chanproc.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(shown=shown, counted=counted)
+    return environment

@@ -1,0 +1,144 @@
+"""The page of one measurement: results/report/measurements/<id>/index.html, with its figures beside it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chanproc.channel import Channel
+from chanproc.report.comparison import COMPARISON_COLUMNS, compare, compare_paths
+from chanproc.report.figure import measurement_figures
+from chanproc.report.gallery import Figures, Gallery
+from chanproc.report.markup import HtmlTable, counted, descriptions_of, html_table, with_prefix, write_html
+from chanproc.report.settings import ReportSettings
+from chanproc.report.summary import HEADLINES, typical
+from chanproc.report.views import MeasurementView
+from chanproc.results import Results
+from chanproc.stages import STAGE_NAMES, load_stage
+from chanproc.stages.base import Stage
+from chanproc.stages.columns import LINKS, MEASUREMENTS, WINDOWS
+
+_MOST_ROWS = 300
+_MOST_REASONS = 5
+_SUMMED_UP = (MEASUREMENTS, WINDOWS, LINKS)
+_OWN_COLUMNS = ["source", "id", "file"]
+
+
+@dataclass
+class Section:
+    """What a page says of one stage."""
+
+    name: str
+    title: str
+    figures: Figures
+    values: HtmlTable
+    reasons: list[str] = field(default_factory=list)
+
+
+def write_page(results: Results, id: str, settings: ReportSettings) -> list[Path]:
+    """Write a measurement's page and figures, and give the files."""
+    view = MeasurementView(results, id)
+    gallery = Gallery(results.folder / "report" / "measurements" / id, "", settings)
+    stages = [load_stage(name) for name in STAGE_NAMES if name in view]
+    notes = view.campaign.rows_of("notes", id).to_dict("records")
+    true_paths, paths_found = compare_paths(view)
+    page = write_html(
+        gallery.folder / "index.html",
+        "measurement.html",
+        results,
+        settings,
+        row=view.row,
+        facts=_facts(view),
+        tiles=_tiles(view),
+        notes={kind: [note for note in notes if note["kind"] == kind] for kind in ("failed", "warning", "skipped")},
+        truth=html_table(compare(view.campaign, id, view.truth), COMPARISON_COLUMNS),
+        true_paths=html_table(true_paths),
+        paths_found=paths_found,
+        sections=[_section(view, stage, gallery, settings) for stage in stages],
+        tables=_tables(view),
+    )
+    gallery.remove_stale()
+    return [page, *gallery.written]
+
+
+def _facts(view: MeasurementView) -> list[tuple[str, Any]]:
+    """Where the measurement comes from, and what was recorded."""
+    facts = [("File", view.row["file"]), ("Source", view.row["source"])]
+    metadata = [(name, view.row[name]) for name in view.campaign.results.run["metadata"]]
+    facts += [(name, value) for name, value in metadata if pd.notna(value) and value != ""]
+    if "ingest" in view and "H" in view["ingest"].variables:
+        facts += _recording_facts(view.channel)
+    if windows := len(view.campaign.rows_of("windows", view.id)):
+        facts.append(("Windows", windows))
+    return facts
+
+
+def _recording_facts(channel: Channel) -> list[tuple[str, str]]:
+    snapshots, rx, tx, tones = channel.shape
+    band = f" over {with_prefix(np.ptp(channel.frequencies), 'Hz')}" if tones > 1 else ""
+    span = ""
+    if snapshots > 1 and channel.times is not None:
+        span = f" over {with_prefix(float(f'{np.ptp(channel.times):.4g}'), 's')}"
+    elif snapshots > 1 and channel.route is not None:
+        span = f" along {np.ptp(channel.route):.4g} m"
+    return [
+        ("Carrier", with_prefix(channel.carrier, "Hz")),
+        ("Band", counted(tones, "tone") + band),
+        ("Ports", f"{rx} rx \N{MULTIPLICATION SIGN} {tx} tx"),
+        ("Record", counted(snapshots, "snapshot") + span + ("" if channel.has_phase else ", magnitude only")),
+    ]
+
+
+def _tiles(view: MeasurementView) -> list[dict[str, Any]]:
+    tiles = []
+    for headline in HEADLINES:
+        rows = view.campaign.rows_of(headline.table, view.id)
+        if headline.column in rows.columns and (found := typical(rows[headline.column])):
+            tiles.append({"name": headline.name, "unit": headline.unit, "value": found.value, "spread": found.spread})
+    return tiles
+
+
+def _section(view: MeasurementView, stage: Stage[Any], gallery: Gallery, settings: ReportSettings) -> Section:
+    most = {"all": None, "main": 1, "none": 0}[settings.figures]
+    rows = {table: view.campaign.rows_of(table.name, view.id) for table in _SUMMED_UP}
+    values, reasons = [], []
+    for column in stage.columns:
+        if column.table not in rows or column.name not in rows[column.table].columns:
+            continue
+        cells = rows[column.table][column.name]
+        if column.name.endswith("_note"):
+            reasons += _reasons(cells, column.table.name)
+        elif found := typical(cells):
+            share = "" if len(cells) == 1 else f"{found.count} of {len(cells)} {column.table.name}"
+            values.append((column.name, found.value, found.spread, share, column.description))
+    table = pd.DataFrame(values, columns=["Column", "Median", "Range", "Estimated for", "Meaning"], dtype=object)
+    labels = {} if table["Range"].any() else {"Median": "Value"}
+    figures = gallery.add(stage.name, measurement_figures(stage.name), view, most)
+    return Section(stage.name, stage.title, figures, html_table(table, labels=labels), reasons)
+
+
+def _reasons(notes: pd.Series, table: str) -> list[str]:
+    """Why figures are missing, the most frequent reason first."""
+    counts = notes[notes.notna() & (notes != "")].value_counts()
+    reasons = [
+        str(text) if count == len(notes) else f"{text} ({count} of {len(notes)} {table})"
+        for text, count in counts.iloc[:_MOST_REASONS].items()
+    ]
+    others = len(counts) - len(reasons)
+    return reasons + ([f"{counted(others, 'other note')} in {table}.csv"] if others else [])
+
+
+def _tables(view: MeasurementView) -> list[tuple[str, str, HtmlTable]]:
+    """The measurement's rows of each table, as (name, which rows, table). Links are only summed up."""
+    results, tables = view.campaign.results, []
+    for name in results.tables:
+        rows, part = view.campaign.rows_of(name, view.id), ""
+        if name in (MEASUREMENTS.name, LINKS.name, "notes") or rows.empty:
+            continue
+        if len(rows) > _MOST_ROWS and name != WINDOWS.name and "window" in rows.columns:
+            rows, part = rows[rows["window"] == view.window], f" of window {view.window}"
+        table = html_table(rows.drop(columns=_OWN_COLUMNS), descriptions_of(results, name), most_rows=_MOST_ROWS)
+        tables.append((name, part, table))
+    return tables

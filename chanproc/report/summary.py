@@ -1,0 +1,81 @@
+"""One typical value for the many windows and links of a measurement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from chanproc.report.markup import shown
+from chanproc.report.views import CampaignView
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A column that the overview shows for every measurement."""
+
+    table: str
+    column: str
+    name: str
+    unit: str = ""
+    distribution: bool = True
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+HEADLINES = (
+    Headline("links", "path_gain_db", "Path gain", "dB"),
+    Headline("links", "rms_delay_spread_ns", "RMS delay spread", "ns"),
+    Headline("links", "rms_doppler_spread_hz", "RMS Doppler spread", "Hz"),
+    Headline("links", "k_rice_db", "Rice K", "dB"),
+    Headline("windows", "paths", "Paths"),
+    Headline("windows", "clusters", "Clusters", distribution=False),
+    Headline("windows", "capacity_measured", "Capacity", "bit/s/Hz"),
+    Headline("links", "best_distribution", "Fading", distribution=False),
+    Headline("links", "doppler_model", "Doppler model", distribution=False),
+)
+
+
+@dataclass(frozen=True)
+class Typical:
+    """The median of numbers or the most frequent text, and in words how the values spread."""
+
+    value: float | str
+    spread: str
+    count: int
+
+
+def typical(column: pd.Series) -> Typical | None:
+    """Sum up a column; None if it has no values."""
+    if not pd.api.types.is_numeric_dtype(column):
+        counts = column[column != ""].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        shares = ", ".join(f"{text} {count / counts.sum():.0%}" for text, count in counts.iloc[:5].items())
+        return Typical(str(counts.index[0]), shares if len(counts) > 1 else "", counts.sum()) if len(counts) else None
+    values = column.dropna().to_numpy(float)
+    if not values.size:
+        return None
+    azimuths = str(column.name).endswith("_deg") and values.min() < 0
+    if azimuths:  # 179° and -179° lie either side of 180°, not of 0°
+        centre = np.angle(np.exp(1j * np.radians(values)).sum(), deg=True)
+        values = centre + _wrapped(values - centre)
+    with np.errstate(invalid="ignore"):
+        figures = np.array([values.min(), np.median(values), values.max()])
+    least, median, greatest = (_wrapped(figures) if azimuths else figures).tolist()
+    return Typical(median, "" if least == greatest else f"{shown(least)} to {shown(greatest)}", values.size)
+
+
+def _wrapped(degrees: np.ndarray) -> np.ndarray:
+    return (degrees + 180) % 360 - 180
+
+
+def headline_values(view: CampaignView, headline: Headline) -> pd.Series:
+    """The typical value of each measurement that has one, by id."""
+    table = view.results.tables.get(headline.table)
+    if table is None or headline.column not in table.columns:
+        return pd.Series(dtype=float)
+    if pd.api.types.is_numeric_dtype(table[headline.column]):
+        return table.groupby("id")[headline.column].median().dropna()
+    counts = table[table[headline.column] != ""].groupby(["id", headline.column]).size()
+    ranked = counts.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
+    return ranked.drop_duplicates("id").set_index("id")[headline.column]

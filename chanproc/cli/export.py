@@ -1,0 +1,108 @@
+"""chanproc export: results for MATLAB, ns-3, Sionna and link-level simulators."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from chanproc.errors import InputError, NotEstimable
+
+if TYPE_CHECKING:
+    from chanproc.export.run import Exported
+    from chanproc.export.sionna import Sampling
+    from chanproc.results import Results
+
+
+@click.command("export")
+@click.argument("campaign", type=click.Path(path_type=Path))
+@click.option("--to", "form", type=click.Choice(["mat", "qd", "sionna", "cdl"]), required=True, help="The format.")
+@click.option("--out", type=click.Path(path_type=Path), help="The folder; by default export/<format> in the results.")
+@click.option("--id", "patterns", multiple=True, help="Only these measurements; * and ? match. May be repeated.")
+@click.option("--fill-unknown", is_flag=True, help="qd, sionna: write 0 for what the paths do not have.")
+@click.option("--rx-array", help="sionna: one of the campaign's arrays; by default one isotropic element.")
+@click.option("--tx-array", help="sionna: the same for the transmitter.")
+@click.option("--steps", type=click.IntRange(1), default=1, help="sionna: time steps for each window.")
+@click.option("--interval-s", type=click.FloatRange(0, min_open=True), help="sionna: the time between steps.")
+def command(
+    campaign: Path,
+    form: str,
+    out: Path | None,
+    patterns: tuple[str, ...],
+    fill_unknown: bool,
+    rx_array: str | None,
+    tx_array: str | None,
+    steps: int,
+    interval_s: float | None,
+) -> None:
+    """Write results for MATLAB (mat), as NIST Q-D JSON (qd), for Sionna, or as a clustered delay line (cdl).
+
+    CAMPAIGN is the campaign file, or its results folder.
+    """
+    from chanproc.campaign.document import read_document, results_folder
+    from chanproc.export import run
+    from chanproc.results import Results
+
+    if form != "sionna" and (rx_array or tx_array or steps > 1 or interval_s):
+        raise click.UsageError("--rx-array, --tx-array, --steps and --interval-s go with --to sionna.")
+    if (steps > 1) != (interval_s is not None):
+        raise click.UsageError("Give --steps and --interval-s together.")
+    results = Results(campaign if campaign.is_dir() else results_folder(campaign, read_document(campaign)))
+    ids, folder = _chosen(results, patterns), out or results.folder / "export" / form
+    if form == "sionna":
+        sampling = _sampling(campaign, (rx_array, tx_array), steps, interval_s or 0.0)
+        exported = run.export_sionna(results, ids, folder, sampling, fill_unknown)
+    elif form == "qd":
+        exported = run.export_qd(results, ids, folder, fill_unknown)
+    else:
+        exported = (run.export_mat if form == "mat" else run.export_cdl)(results, ids, folder)
+    _tell(exported, folder)
+
+
+def _chosen(results: Results, patterns: tuple[str, ...]) -> list[str]:
+    ids = results.table("measurements")["id"].tolist()
+    for pattern in patterns:
+        if not any(fnmatchcase(id, pattern) for id in ids):
+            remedy = f"The ids are in tables/measurements.csv, such as {', '.join(ids[:3])}."
+            raise InputError(results.folder, f"a measurement that matches {pattern!r}", "none", remedy)
+    return [id for id in ids if not patterns or any(fnmatchcase(id, pattern) for pattern in patterns)]
+
+
+def _sampling(
+    campaign: Path, names: tuple[str | None, str | None], steps: int, interval: float
+) -> Callable[[float], Sampling]:
+    from chanproc.campaign.load import load_campaign
+    from chanproc.export.sionna import Sampling
+    from chanproc.settings import nearest_name
+    from chanproc.stages.arrays import build_array
+
+    if not any(names):
+        return lambda carrier: Sampling(steps=steps, interval=interval)
+    if campaign.is_dir():
+        raise InputError(campaign, "the campaign file, which has the arrays", "a folder", "Give that file.")
+    arrays = load_campaign(campaign).settings.arrays
+    for name in filter(None, names):
+        if name not in arrays:
+            raise InputError(campaign, "the name of one of `arrays`", repr(name), nearest_name(name, arrays))
+
+    def at(carrier: float) -> Sampling:
+        if math.isnan(carrier):
+            raise NotEstimable("an imported path list has no carrier at which the arrays could respond")
+        rx, tx = (build_array(arrays[name], carrier, campaign.parent) if name else None for name in names)
+        return Sampling(rx, tx, steps, interval)
+
+    return at
+
+
+def _tell(exported: Exported, folder: Path) -> None:
+    for heading, notes in (("Note", exported.remarks), ("Left out", exported.left_out)):
+        for text, ids in notes.items():
+            more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
+            click.echo(f"{heading}: {text} ({', '.join(ids[:3])}{more}).")
+    if not exported.files:
+        raise click.ClickException("No measurement could be exported.")
+    click.echo(f"Wrote {len(exported.files)} file{'s' * (len(exported.files) > 1)} to {folder}")

@@ -8,7 +8,15 @@ import numpy as np
 from chanproc.channel import SPEED_OF_LIGHT
 from chanproc.errors import InputError
 from chanproc.stages.ingest.recording import Recording
-from chanproc.stages.ingest.spectra import FEWEST_POINTS, Spectrum, fast_share, late_share, looks_mirrored, spectrum
+from chanproc.stages.ingest.spectra import (
+    FEWEST_POINTS,
+    Spectrum,
+    fast_share,
+    is_white,
+    late_share,
+    looks_mirrored,
+    spectrum,
+)
 from chanproc.stages.ingest.survey import Survey
 
 FLAGS = {
@@ -92,10 +100,9 @@ def _find_dead_ports(
     typical = np.quantile(power[power > 0], 0.75, method="higher")
     causes: dict[str, list[int]] = {}
     for port in sorted(set(np.flatnonzero(power < typical / 10).tolist()) - set(stated)):
-        spectra = list(filter(None, (_spectrum(sample.take(port, axis)) for sample in samples)))
         if power[port] == 0:
             causes.setdefault("only zeros or NaN, masked", []).append(port)
-        elif spectra and not any(each.signal.any() for each in spectra):
+        elif _only_noise(samples, port, axis) and not _only_noise(samples, int(power.argmax()), axis):
             action = "masked" if recording.settings.mask_dead_ports else "kept"
             causes.setdefault(f"weak and only noise, {action}", []).append(port)
         elif power[port] < typical / 1000:
@@ -104,6 +111,10 @@ def _find_dead_ports(
         quality.flag("dead_ports", f"Dead {end} ports, counted from 0: {', '.join(map(str, ports))} ({cause}).")
     masked = [port for cause, ports in causes.items() if cause.endswith("masked") for port in ports]
     quality.dead[end] = sorted({*stated, *masked})
+
+
+def _only_noise(samples: tuple[np.ndarray, ...], port: int, axis: int) -> bool:
+    return all(is_white(sample.take(port, axis).reshape(-1, sample.shape[-1])) for sample in samples if sample.size)
 
 
 def _judge_spectra(quality: Quality, recording: Recording, delay: Spectrum | None, doppler: Spectrum | None) -> None:
@@ -123,11 +134,11 @@ def _judge_spectra(quality: Quality, recording: Recording, delay: Spectrum | Non
         limit = 1e9 / np.diff(recording.tones.frequencies[:2])[0]
         text = f"{share:.0%} of the power lies near the alias limit of {limit:.4g} ns, or just before delay 0."
         quality.flag("alias", f"{text} Longer delays wrap round; check `delay_offset_s` and the tone spacing.")
-    if doppler and recording.times is not None:
-        if (share := fast_share(doppler, doppler.power.mean() / (1 + max(best.snr, 0)))) > 0.02:
-            limit = 0.5 / np.median(np.diff(recording.times))
-            text = f"{share:.0%} of the power lies near the Doppler alias limit of {limit:.4g} Hz."
-            quality.flag("alias", f"{text} Faster changes fold over, or the snapshots are not coherent.")
+    share = fast_share(doppler, doppler.power.mean() / (1 + max(best.snr, 0))) if doppler else 0
+    if share > 0.02 and recording.times is not None:
+        limit = 0.5 / np.median(np.diff(recording.times))
+        text = f"{share:.0%} of the power lies near the Doppler alias limit of {limit:.4g} Hz."
+        quality.flag("alias", f"{text} Faster changes fold over, or the snapshots are not coherent.")
 
 
 def _find_time_gaps(quality: Quality, recording: Recording, found: Survey) -> None:

@@ -20,6 +20,11 @@ _FIGURES = {
     "tones": "Number of tones, with the gaps in their grid.",
     "carrier_hz": "The carrier.",
     "bandwidth_hz": "From the lowest tone to the highest.",
+    "spacing_hz": "The median step between tones.",
+    "interval_s": "The median step between snapshots.",
+    "step_m": "The step along the route.",
+    "least_distance_m": "The least distance in `distance_variable`.",
+    "greatest_distance_m": "The greatest distance in `distance_variable`.",
     "duration_s": "From the first snapshot to the last.",
     "sample_snr_db": "A rough lower bound of the SNR per sample, from the quietest part of the delay or Doppler "
     "spectrum. Empty without phase, with fewer than 32 tones and snapshots, or where nothing stands above the noise.",
@@ -69,6 +74,7 @@ def recording_dataset(cleaned: Cleaned, quality: Quality) -> xr.Dataset:
         has_phase=recording.has_phase,
     )
     known = found.known_values[~cleaned.dead_links].sum() / np.prod(recording.shape, dtype=float)
+    distance = np.array([np.nan]) if recording.distance is None else recording.distance
     figures = {
         **{
             name: (size, "")
@@ -77,6 +83,11 @@ def recording_dataset(cleaned: Cleaned, quality: Quality) -> xr.Dataset:
         "file_format": (recording.piece.format, ""),
         "carrier": (tones.carrier, "Hz"),
         "bandwidth": (np.ptp(tones.frequencies) or np.nan, "Hz"),
+        "spacing": (_median_step(tones.frequencies), "Hz"),
+        "interval": (_median_step(times), "s"),
+        "step": (recording.settings.step_m or np.nan, "m"),
+        "least_distance": (np.fmin.reduce(distance), "m"),
+        "greatest_distance": (np.fmax.reduce(distance), "m"),
         "duration": (np.nan if times is None else np.ptp(times), "s"),
         "sample_snr": (quality.snr, "1"),
         "missing_fraction": (1 - known, "1"),
@@ -88,6 +99,10 @@ def recording_dataset(cleaned: Cleaned, quality: Quality) -> xr.Dataset:
     variables = {name: variable((), value, units) for name, (value, units) in figures.items()}
     variables["link_power"] = variable(("rx", "tx"), found.link_power, "1", "mean power before corrections")
     return dataset.assign(variables)
+
+
+def _median_step(values: np.ndarray | None) -> float:
+    return np.nan if values is None or len(values) < 2 else float(np.median(np.diff(values)))
 
 
 def path_dataset(file: OpenFile) -> xr.Dataset:

@@ -7,6 +7,7 @@ import numpy as np
 FEWEST_POINTS = 32
 _LOBE = 4  # bins from the peak of the window's main lobe to its end
 _QUIET_SHARE = 0.25
+_BLACKMAN_HARRIS = np.array([0.35875, -0.48829, 0.14128, -0.01168])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +52,6 @@ def spectrum(series: np.ndarray) -> Spectrum | None:
     return Spectrum(mean, max(float(noise), 1e-9 * mean.max()), len(power)) if mean.max() > 0 else None
 
 
-_BLACKMAN_HARRIS = np.array([0.35875, -0.48829, 0.14128, -0.01168])
-
-
 def _without_gaps(series: np.ndarray) -> np.ndarray:
     """Fill gaps from the strong bins, again and again (Papoulis 1975): their leakage would count as noise."""
     gaps = ~np.isfinite(series)
@@ -63,6 +61,24 @@ def _without_gaps(series: np.ndarray) -> np.ndarray:
         power = np.abs(bins) ** 2
         series = np.where(gaps, np.fft.ifft(bins * (power > 6 * np.median(power, axis=1, keepdims=True))), series)
     return series
+
+
+def is_white(series: np.ndarray) -> bool:
+    """Whether no stretch of the rows' mean periodogram stands out, at any width: no path, and no diffuse tail.
+
+    The mean of m bins of white noise is gamma distributed, and its cube root nearly normal (Wilson and Hilferty 1931).
+    """
+    series = np.nan_to_num(series[np.isfinite(series).any(axis=1)].astype(complex))
+    if not series.any():
+        return True
+    power = np.mean(np.abs(np.fft.fft(series)) ** 2, axis=0)
+    running = np.cumsum(np.concatenate([[0], power, power])) / power.mean()
+    for width in 2 ** np.arange(int(np.log2(len(power)))):
+        variance = 1 / (9 * width * len(series))
+        highest = np.max(running[width:] - running[:-width]) / width
+        if np.cbrt(highest) > 1 - variance + 4.5 * np.sqrt(variance):
+            return False
+    return True
 
 
 def looks_mirrored(profile: Spectrum) -> bool:
@@ -77,7 +93,9 @@ def looks_mirrored(profile: Spectrum) -> bool:
     first = bins[(np.diff(bins, append=bins[0] + count).argmax() + 1) % len(bins)]
     places, weight = (bins - first) % count, signal[bins]
     centre, length = np.average(places, weights=weight), places.max()
-    if (first + centre) % count > count / 2 and (first + centre) % count < count - _LOBE / 2:
+    if signal[count // 2 :].sum() + signal[: _LOBE // 2].sum() > 0.9 * weight.sum() and (
+        count / 2 < (first + centre) % count < count - _LOBE / 2
+    ):
         return bool(length <= 2 * _LOBE or centre > length / 2)
     return bool(len(bins) >= 6 * _LOBE and centre > 0.7 * length and np.corrcoef(places, np.log(weight))[0, 1] > 0.7)
 

@@ -41,10 +41,7 @@ class Tones:
 
 def find_tones(piece: Piece, settings: IngestSettings) -> Tones:
     carrier = settings.carrier_hz or piece.carrier
-    if "frequency" in piece.scales:
-        stored = _listed(piece, settings, carrier)
-    else:
-        stored = _regular(piece, settings, carrier)
+    stored = (_listed if "frequency" in piece.scales else _regular)(piece, settings, carrier)
     notes = []
     if settings.carrier_hz and piece.carrier and abs(settings.carrier_hz / piece.carrier - 1) > 1e-3:
         notes.append(f"`carrier_hz` was used in place of the file's own carrier, {piece.carrier:g} Hz.")

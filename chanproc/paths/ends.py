@@ -1,0 +1,151 @@
+"""One end of the link as the estimator sees it: which angles it has, their search grid, and its response to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from chanproc.antennas.array import Array
+from chanproc.antennas.view import FieldOfView
+from chanproc.errors import NotEstimable
+
+RX_NAMES = ("aoa", "eoa", "rx_curvature")
+TX_NAMES = ("aod", "eod", "tx_curvature")
+
+_STEP = 0.4  # of the search grid, in beamwidths
+_COARSEST = 0.8
+_LARGEST_GRID = 2**25  # numbers
+_BLOCK = 2**19
+_FAINT = 0.05  # a second polarisation that is received at less than this share of the first's amplitude is not seen
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """An array's live ports. Without an array it is one port that responds with 1: free ports are separate looks.
+
+    Its `angles` are [parameter, path] in the order of `names`: those of azimuth, elevation and curvature that it sees.
+    `nodes` are the offsets from the carrier, in Hz, at which it responds; None is the carrier alone.
+    """
+
+    array: Array | None
+    all_names: tuple[str, str, str]
+    elevation: bool = False
+    spherical: bool = False
+    nodes: tuple[float, ...] | None = None
+
+    @property
+    def ports(self) -> int:
+        return 1 if self.array is None else self.array.ports
+
+    @cached_property
+    def view(self) -> FieldOfView:
+        return FieldOfView() if self.array is None else self.array.view(self.elevation)
+
+    @cached_property
+    def seen(self) -> list[int]:
+        """Which of azimuth (0), elevation (1) and curvature (2) are estimated."""
+        angles = [k for k, span in enumerate((self.view.azimuth, self.view.elevation)) if span is not None]
+        curved = self.spherical and self.array is not None and self.array.sees_range and self.ports > len(angles) + 1
+        return [*angles, 2] if angles and curved else angles
+
+    @property
+    def names(self) -> list[str]:
+        return [self.all_names[k] for k in self.seen]
+
+    @cached_property
+    def polarisations(self) -> list[int]:
+        """The parts of the field that can be told apart. Ports that are all alike see their stronger part alone."""
+        if self.array is None or self.array.polarisations == 1:
+            return [0]
+        response = self.array.response(*self.view.grid(0.3)).transpose(2, 0, 1)
+        strengths = np.linalg.svd(response, compute_uv=False).mean(0)
+        if len(strengths) == 2 and strengths[1] > _FAINT * strengths[0]:
+            return [0, 1]
+        return [int(np.argmax(np.sum(np.abs(response) ** 2, axis=(0, 1))))]
+
+    @cached_property
+    def radians(self) -> np.ndarray:
+        """For each parameter, about the change that turns the ports' phases by 1 rad RMS."""
+        return self._steps(_STEP)[self.seen]
+
+    def _steps(self, beamwidths: float) -> np.ndarray:
+        if self.array is None:
+            return np.ones(3)
+        aperture = max(self.array.aperture, self.array.wavelength)
+        curvature = min(10 * self.array.wavelength / aperture**2, 2 / aperture)
+        return beamwidths * np.array([self.array.beamwidth, self.array.beamwidth, curvature])
+
+    @property
+    def cells(self) -> float:
+        """About how many resolution cells the field of view has."""
+        return max(1.0, self.grid.shape[1] / 2 ** len(self.seen))
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """The angles at which a search starts. Wavefronts have radii from one aperture on."""
+        if self.array is None or not self.seen:
+            return np.zeros((0, 1))
+        each = self.ports * len(self.polarisations) * len(self.nodes or [0])
+        for beamwidths in np.linspace(_STEP, _COARSEST, 5):
+            step, _, bend = self._steps(beamwidths)
+            azimuth, elevation = self.view.grid(step)
+            curvatures = np.arange(0, 1 / self.array.aperture, bend) if 2 in self.seen else np.zeros(1)
+            if len(azimuth) * len(curvatures) * each <= _LARGEST_GRID:
+                grid = np.broadcast_arrays(azimuth[:, None], elevation[:, None], curvatures)
+                return np.reshape(grid, (3, -1))[self.seen]
+        raise NotEstimable(
+            f"the array of {self.ports} ports has too many resolution cells to search; use fewer of its ports, "
+            "or leave out elevation, spherical wavefronts or steering per tone"
+        )
+
+    @cached_property
+    def grid_beams(self) -> np.ndarray:
+        """`beams` of the grid."""
+        blocks = 1 + self.grid.shape[1] * self.ports * len(self.nodes or [0]) // _BLOCK
+        return np.concatenate([self.beams(part) for part in np.array_split(self.grid, blocks, axis=1)], axis=2)
+
+    def beams(self, angles: np.ndarray) -> np.ndarray:
+        """Conjugate responses [node, port, path, polarisation] in single precision, orthonormal over the ports."""
+        beams = self.factors(angles, slopes=False)[0].conj()
+        for k in range(beams.shape[3]):
+            for earlier in range(k):
+                overlap = np.sum(beams[..., earlier].conj() * beams[..., k], axis=1).mean(0)
+                beams[..., k] -= overlap * beams[..., earlier]
+            beams[..., k] /= np.sqrt(np.sum(np.abs(beams[..., k]) ** 2, axis=1).mean(0)) + 1e-30
+        return beams.astype(np.complex64)
+
+    def factors(self, angles: np.ndarray, slopes: bool) -> np.ndarray:
+        """[variant, node, port, path, polarisation]: the response, then with `slopes` its derivative by each angle."""
+        nodes = len(self.nodes or [0])
+        if self.array is None:
+            return np.ones((1, nodes, 1, angles.shape[1], 1), complex)
+        azimuth, elevation, curvature = self._all(angles)[:, None]
+        frequency = None if self.nodes is None else self.array.carrier + np.array(self.nodes)[:, None]
+        arguments = (azimuth, elevation, curvature if 2 in self.seen else None, frequency)
+        if slopes:
+            steering = self.array.derivatives(*arguments)
+            by_angle = (steering.azimuth, steering.elevation, steering.inverse_range)
+            variants = np.array([steering.response, *(by_angle[k] for k in self.seen)])
+        else:
+            variants = self.array.response(*arguments)[None]
+        variants = np.broadcast_to(variants, (*variants.shape[:3], nodes, angles.shape[1]))
+        return variants[:, :, self.polarisations].transpose(0, 3, 1, 4, 2)
+
+    def _all(self, angles: np.ndarray) -> np.ndarray:
+        every = np.zeros((3, angles.shape[1]))
+        every[self.seen] = angles
+        return every
+
+    def clip(self, angles: np.ndarray) -> np.ndarray:
+        """The nearest angles at which the response is known."""
+        every = self._all(angles)
+        every[:2] = self.view.clip(every[0], every[1])
+        if self.array is not None and 2 in self.seen:
+            every[2] = np.clip(every[2], -1 / self.array.aperture, 1.8 / self.array.aperture)
+        return every[self.seen]
+
+    def fold(self, angles: np.ndarray) -> np.ndarray:
+        """The angles to report, among those that give the same response."""
+        every = self._all(angles)
+        every[:2] = self.view.fold(every[0], every[1])
+        return every[self.seen]

@@ -1,0 +1,178 @@
+"""The paths in one window of a recording.
+
+>>> sounder = Sounder(offsets, times, rx=uca(16, 0.0577, 5.2e9), tx=ula(8, 0.0288, 5.2e9))
+>>> found = estimate_paths(h, sounder)
+>>> found.paths.values["delay"], found.paths.deviations["delay"], synthesise(found.paths, sounder)
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chanproc.paths import quality
+from chanproc.paths.axis import squared
+from chanproc.paths.fit import Fit, evaluate
+from chanproc.paths.incoherent import advanced, lateness_by_model, lateness_by_profile
+from chanproc.paths.observation import Observation, observe, squint
+from chanproc.paths.options import Options
+from chanproc.paths.pursuit import Pursuit
+from chanproc.paths.quality import Diffuse, Profiles
+from chanproc.paths.synthesis import Paths, Sounder
+from chanproc.paths.weighting import Weighting, can_whiten
+
+_CLEAR_SQUINT = 0.5  # delay cells across the arrays, from which they are steered per tone without asking the data
+_NO_SQUINT = 0.005
+_PROBES = 3  # the strongest paths, on which the two kinds of steering are compared
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Paths, strongest first, with their Cramer-Rao deviations, and what they leave unexplained.
+
+    Attributes:
+        power: [path], the squared gain: summed over polarisations, and the mean over free ports and snapshots.
+        dominance: [path], the power received of it over that of all else but noise; K_LOS, if it is the LOS path.
+        errors: [path], the relative reconstruction error with this path and all stronger ones.
+        specular: The mean power of the paths' sum in a sample of H.
+        extracted: That, over the window's power less its noise (Wyne 2009, paper I, eq. 2).
+        error: The residual's share of the window's power.
+        whiteness: Of the whitened residual, over delay and over links; see `quality.whiteness`.
+        full: Whether no further path was allowed.
+        per_tone: Whether the arrays were steered at each tone's own frequency.
+        resolution: For each parameter, the width of a resolution cell.
+    """
+
+    paths: Paths
+    power: np.ndarray
+    dominance: np.ndarray
+    errors: np.ndarray
+    diffuse: Diffuse
+    specular: float
+    extracted: float
+    error: float
+    whiteness: tuple[float, float]
+    profiles: Profiles
+    full: bool
+    per_tone: bool
+    resolution: dict[str, float]
+
+
+def estimate_paths(
+    h: np.ndarray, sounder: Sounder, options: Options | None = None, start: Paths | None = None
+) -> Estimate:
+    """Maximum-likelihood paths in h[time, rx, tx, tone], by RIMAX (Richter 2005) or SAGE (Fleury 1999).
+
+    Missing samples are NaN. `start` may hold the paths of the window before. Raises NotEstimable if the window has
+    too few samples, or no axis along which paths differ.
+    """
+    options = options or Options()
+    unaligned = not options.coherent and len(h) > 1 and h.shape[3] > 1
+    if unaligned:
+        h = advanced(h, sounder.offsets, lateness_by_profile(h, sounder.offsets))
+    per_tone = squint(sounder) > _CLEAR_SQUINT if options.per_tone is None else options.per_tone
+    pursuit = _pursue(observe(h, sounder, options, per_tone), options, start)
+    for _ in range(2 if unaligned and len(pursuit.fit) else 0):
+        h = advanced(h, sounder.offsets, _lateness(pursuit, len(h)))
+        pursuit = _pursue(observe(h, sounder, options, per_tone), options, _found(pursuit))
+    if options.per_tone is None and not per_tone and squint(sounder) > _NO_SQUINT and _is_strained(pursuit):
+        wide = observe(h, sounder, options, per_tone=True)
+        if per_tone := _fits_better(wide, pursuit):
+            pursuit = _pursue(wide, options, _found(pursuit))
+    return _summary(pursuit, h.shape, sounder, per_tone)
+
+
+def _pursue(observation: Observation, options: Options, start: Paths | None) -> Pursuit:
+    pursuit, names = Pursuit(observation, options), observation.model.names
+    usable = start is not None and set(names) <= set(start.values)
+    pursuit.run(np.array([start.known(name) if start and usable else [] for name in names]))
+    return pursuit
+
+
+def _found(pursuit: Pursuit) -> Paths:
+    return Paths(pursuit.fit.gains, dict(zip(pursuit.model.names, pursuit.fit.theta, strict=True)))
+
+
+def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
+    """What is left of each snapshot's lateness, against the paths."""
+    observation, residual = pursuit.observation, pursuit.residual.y
+    shape = (len(residual), observation.look_shape[0], -1)
+    paths, lateness = (observation.single - residual).reshape(shape), np.zeros(snapshots)
+    lateness[observation.live[0]] = lateness_by_model(residual.reshape(shape), paths, pursuit.model.tones)
+    return lateness
+
+
+def _is_strained(pursuit: Pursuit) -> bool:
+    """Whether the fit shows what a model error leaves: a coloured residual, or paths in the shadow of others."""
+    return len(pursuit.fit) > 0 and (pursuit.saw_shadows or not pursuit.weighting.is_white)
+
+
+def _fits_better(wide: Observation, pursuit: Pursuit) -> bool:
+    """Whether the strong paths alone explain clearly more when they are steered per tone."""
+    fit = pursuit.fit
+    strong = fit.theta[:, fit.energy > 0.01 * fit.energy.max()]
+    white = pursuit.residual.white()
+    narrow, per_tone = (evaluate(o.model, white, o.y, strong, slopes=False) for o in (pursuit.observation, wide))
+    return per_tone.explained - narrow.explained > pursuit.threshold
+
+
+def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder, per_tone: bool) -> Estimate:
+    observation, model, residual = pursuit.observation, pursuit.model, pursuit.residual
+    fit = pursuit.fit.keep(np.argsort(-pursuit.fit.power, kind="stable"))
+    level, samples = observation.scale**2, observation.y.size
+    background = pursuit.weighting if pursuit.whitens else residual.coloured(pursuit.options.dense_modes)
+    diffuse = quality.diffuse_part(background, level, pursuit.options.dense_modes > 0 and can_whiten(model.tones))
+    if pursuit.weighting.is_white:
+        white = fit.scaled(pursuit.weighting.bands[0].background.noise)
+    else:
+        white = evaluate(model, Weighting.white(model.tones, len(model.times), 1.0), observation.y, fit.theta, False)
+    energy, left = float(squared(observation.y.ravel())), float(squared(residual.y).sum(dtype=float))
+    signal = energy - samples * diffuse.noise / level
+    received = np.einsum("pkl,pkpm,pml->p", fit.gains.conj(), white.gram[0, :, :, 0], fit.gains).real
+    rest = signal + received - 2 * np.sum(fit.gains.conj() * white.correlation[0], axis=(1, 2)).real
+    flat = fit.gains.reshape(len(white.inner), observation.looks)
+    specular = float(np.vdot(flat, white.inner @ flat).real)
+    floor = 2 * np.sqrt(samples) * diffuse.noise / level  # what is left has to exceed the doubt about the noise
+    return Estimate(
+        paths=_paths(fit, pursuit, shape, sounder),
+        power=fit.power * level / observation.looks,
+        dominance=received / np.where(rest > floor, rest, np.nan),
+        errors=quality.errors_by_order(white, energy),
+        diffuse=diffuse,
+        specular=specular / samples * level,
+        extracted=min(specular / signal, 1.0) if signal > floor else np.nan,
+        error=left / energy,
+        whiteness=quality.whiteness(residual, pursuit.weighting),
+        profiles=quality.profiles(residual, background),
+        full=len(fit) >= pursuit.most,
+        per_tone=per_tone and model.blend.shape[1] > 1,
+        resolution=dict(zip(model.names, model.radians * 2 * np.pi / np.sqrt(12), strict=True)),
+    )
+
+
+def _paths(fit: Fit, pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Paths:
+    observation, model = pursuit.observation, pursuit.model
+    inflation = pursuit.weighting.overcount / observation.measured
+    deviations = np.sqrt(inflation * fit.covariance.diagonal()).reshape(fit.theta.shape)
+    power = np.sqrt(inflation * fit.power_variance) * observation.scale**2 / observation.looks
+    paths = Paths(
+        _weights(fit, observation, shape, sounder),
+        dict(zip(model.names, model.fold(fit.theta), strict=True)),
+        dict(zip(model.names, deviations, strict=True)),
+    )
+    return replace(paths, deviations={**paths.deviations, "power": power})
+
+
+def _weights(fit: Fit, observation: Observation, shape: tuple[int, ...], sounder: Sounder) -> np.ndarray:
+    """The gains as [path, a, b], at the carrier and the first snapshot; NaN for dead ports and unseen polarisations."""
+    model, (snapshots, rx_ports, tx_ports, tones) = fit.model, observation.live
+    turns = model.parameter(fit.theta, "delay") * sounder.offsets[tones].mean()
+    if sounder.times is not None:
+        turns = turns - model.parameter(fit.theta, "doppler") * (sounder.times[snapshots].mean() - sounder.times[0])
+    rows = rx_ports if sounder.rx is None else model.rx.polarisations
+    columns = tx_ports if sounder.tx is None else model.tx.polarisations
+    split = (len(fit), len(model.rx.polarisations), len(model.tx.polarisations), *observation.look_shape)
+    gains = fit.gains.reshape(split)[:, :, :, 0].transpose(0, 1, 3, 2, 4).reshape(len(fit), len(rows), len(columns))
+    sizes = [ports if end is None else end.polarisations for end, ports in ((sounder.rx, shape[1]), (sounder.tx, shape[2]))]
+    weights = np.full((len(fit), *sizes), np.nan, complex)
+    weights[np.ix_(range(len(fit)), rows, columns)] = gains * (observation.scale * np.exp(2j * np.pi * turns))[:, None, None]
+    return weights

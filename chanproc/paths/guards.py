@@ -1,0 +1,168 @@
+"""What counts as a path: the false-alarm threshold, and the tests against side lobes, ghosts and cancelling pairs."""
+
+import math
+
+import numpy as np
+
+from chanproc.channel import wrap_angle
+from chanproc.paths.axis import squared
+from chanproc.paths.fit import Fit
+from chanproc.paths.model import Factors, Model, weighted_tones
+from chanproc.paths.weighting import Weighting
+
+_SHADOW = 10  # a path this much stronger, where it is heard, may leave ghosts
+_CLARITY = 12  # a ghost is seldom this far above the scatter along the axis that it comes from
+_ANGLES_TELL = 8  # with fewer links, true paths too often share their angles with a stronger one
+_CANCELLING = 16  # paths 0.2 cells apart, of one size and in opposite phase, reach this
+_LOOSEST = 1 / 3  # deviation of a reliable path's amplitude, relative to it
+
+
+def threshold(model: Model, gains: float, samples: float, false_alarm: float) -> float:
+    """The significance x that the background exceeds somewhere in the search space with that probability.
+
+    With k free `gains` the significance is a gamma field over the d parameters. Its expected number of peaks above x
+    is V x^(k - d/2) (x - k + 1)^(d - 1) exp(-x) / Gamma(k) in V resolution cells (the leading term of Worsley 1994).
+    The result is raised as for Fisher's F, because the level comes from a finite number of `samples`.
+    """
+    cells = math.prod(axis.period / axis.radian / math.sqrt(math.pi) for axis in model.axes.values())
+    k, d = gains, len(model.names)
+    target = math.log(false_alarm / (cells * model.rx.cells * model.tx.cells)) + math.lgamma(k)
+    low, high = k + math.sqrt(d * k), 2 * k + 300
+    for _ in range(24):
+        x = (low + high) / 2
+        if (k - d / 2) * math.log(x) + (d - 1) * math.log(x - k + 1) - x > target:
+            low = x
+        else:
+            high = x
+    doubt = min((x - k + 1) / samples, 5)
+    return x * math.expm1(doubt) / doubt
+
+
+def distinct(both: Fit, known: int, least: float, room: int) -> list[int]:
+    """The candidates that are not side lobes of stronger ones, by a greedy projection.
+
+    `both` is the fit, to the residual, of that many `known` paths and then of the candidates, strongest first.
+    """
+    size = both.model.polarisations
+    old, new = slice(known * size), slice(known * size, None)
+    across = both.inner[old, new]
+    inner = both.inner[new, new] - across.conj().T @ both.keep(np.arange(known)).inverse @ across
+    matched = both.correlation[0, known:].reshape(len(inner), -1)
+    left, before, chosen = matched.copy(), inner.diagonal().real.copy(), []
+    for candidate in range(len(both) - known):
+        own = slice(candidate * size, (candidate + 1) * size)
+        block = inner[own, own]
+        if block.trace().real < 0.6 * before[own].sum() or np.vdot(left[own], left[own]).real < 0.4 * np.vdot(matched[own], matched[own]).real:
+            continue
+        inverse = np.linalg.inv(block + 1e-9 * both.inner[new, new][own, own].trace().real * np.eye(size))
+        if np.vdot(left[own], inverse @ left[own]).real > least:
+            chosen.append(candidate)
+            later = slice(own.stop, None)
+            follow = inner[later, own] @ inverse
+            left[later] -= follow @ left[own]
+            inner[later, later] -= follow @ inner[own, later]
+        if len(chosen) == room:
+            break
+    return chosen
+
+
+def separation(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """[parameter, first, second]: how far apart two sets of paths are, in radians of phase."""
+    apart = model.fold(first)[:, :, None] - model.fold(second)[:, None]
+    for row, name in enumerate(model.names):
+        if name in model.axes:
+            period = model.axes[name].period
+            apart[row] = wrap_angle(apart[row] * 2 * np.pi / period) * period / (2 * np.pi)
+        elif name in ("aoa", "aod"):
+            apart[row] = wrap_angle(apart[row])
+    return np.abs(apart) / model.radians[:, None, None]
+
+
+def ghosts(fit: Fit, candidates: Fit, weighting: Weighting, residual: np.ndarray) -> np.ndarray:
+    """Which candidates are the model error of a much stronger path, and no path of their own.
+
+    An error in the calibration of the ports scatters a path over angles at its own delay and Doppler shift; phase
+    noise scatters it over Doppler, and an error over the tones over delay. A true path is one clean steering vector
+    along each of those axes, and a ghost is just the tallest part of the scatter.
+    """
+    model = fit.model
+    lobes = 1 / np.maximum(1, separation(model, candidates.theta, fit.theta) ** 2 * 0.75)
+    energy = np.sum(np.abs(candidates.correlation[0]) ** 2, axis=(1, 2))
+    energy /= candidates.inner.diagonal().real.reshape(len(candidates), -1).mean(1)
+
+    def shadowed(*scattered: str) -> np.ndarray:
+        others = [row for row, name in enumerate(model.names) if name not in scattered]
+        return lobes[others].prod(0) @ fit.energy > _SHADOW * energy
+
+    by_ports, by_time = shadowed(*model.rx.names, *model.tx.names), shadowed("doppler")
+    by_tones = shadowed("delay") & (model.links >= _ANGLES_TELL)
+    suspects, found = np.flatnonzero(by_ports | by_time | by_tones), np.zeros(len(candidates), bool)
+    if len(suspects):
+        factors = model.factors(candidates.theta[:, suspects])
+        rx, tx, time, tones = _clarity(model, factors, candidates.correlation[0, suspects], weighting, residual)
+        tests = ((by_ports, rx), (by_ports, tx), (by_time, time), (by_tones, tones))
+        found[suspects] = np.any([where[suspects] & (clarity < _CLARITY) for where, clarity in tests], axis=0)
+    return found
+
+
+def _clarity(
+    model: Model, factors: Factors, gains: np.ndarray, weighting: Weighting, residual: np.ndarray
+) -> list[np.ndarray]:
+    """For rx, tx, time and tones: each path's energy over the mean of what else lies along that axis through it."""
+    tones, nodes, _, paths = factors.tones.shape
+    links = gains.swapaxes(1, 2) @ factors.links[:, :, 0].transpose(0, 2, 3, 1)  # [node, path, look, link]
+    links = (links / np.sqrt(squared(links).sum(2).mean(0))[:, None, None]).conj().astype(residual.dtype)
+    modes, flat_links = factors.modes[:, 0].T.conj().astype(residual.dtype), links.reshape(nodes, paths, -1)
+    by_link, by_mode, levels, along_tones = np.zeros(links.shape[1:], complex), [], [], np.zeros(paths)
+    for band, weighted in zip(weighting.bands, weighted_tones(factors, weighting), strict=True):
+        part, own = residual[:, band.modes].reshape(tones, -1), modes[:, band.modes]
+        matched = weighted.reshape(tones, -1).conj().T.astype(part.dtype) @ part
+        matched = matched.reshape(nodes, paths, band.size, -1)
+        by_link += np.sum((own[:, None] @ matched).reshape(links.shape) * links, axis=0)
+        by_mode.append((matched @ flat_links[..., None]).sum(0)[..., 0])
+        level = np.sum(factors.tones[:, :, 0].sum(1).conj() * weighted[:, :, 0].sum(1), axis=0).real
+        levels.append(np.repeat(level[:, None], band.size, axis=1))
+        lines = part @ (own[:, :, None] * flat_links[:, :, None]).reshape(nodes * paths, -1).T
+        lines = np.sum(lines.reshape(tones, nodes, paths) * model.blend[:, :, None], axis=1)
+        along_tones += np.sum(lines.conj() * band.weight.solve(lines), axis=0).real
+    shape = (paths, model.rx.ports, model.tx.ports)
+    terms, weights = by_link.sum(1).reshape(shape), np.sum(np.abs(links) ** 2, axis=2).mean(0).reshape(shape)
+    level, matched = np.hstack(levels), np.hstack(by_mode)
+    own = np.abs(np.sum(modes * matched, axis=1)) ** 2 / np.sum(np.abs(modes) ** 2 * level, axis=1)
+    return [
+        *(_against_scatter(terms.sum(other), weights.sum(other)) for other in (2, 1)),
+        _against_scatter(modes * matched, np.abs(modes) ** 2 * level),
+        own / (along_tones / (tones * len(model.times))) if tones >= 2 * _CLARITY else np.full(paths, np.inf),
+    ]
+
+
+def _against_scatter(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For terms[path, n] of a correlation, which for a clean path are in proportion to the weights."""
+    if terms.shape[1] < 3:
+        return np.full(len(terms), np.inf)
+    own = np.abs(terms.sum(1)) ** 2 / weights.sum(1)
+    whole = np.sum(np.abs(terms) ** 2 / (weights + 1e-12 * weights.max(1, keepdims=True)), axis=1)
+    return own * (terms.shape[1] - 1) / np.maximum(whole - own, 1e-9 * own)
+
+
+def cancelling(fit: Fit) -> np.ndarray:
+    """Which paths, with their close neighbours, are far larger one by one than together.
+
+    Such a group mimics the derivative of one path, to fit a model error, and its gains mean nothing.
+    """
+    near = (fit.overlap > 0.25).astype(float)
+    return near @ fit.energy > _CANCELLING * np.sum(near @ fit.products * near, axis=1)
+
+
+def unreliable(fit: Fit, overcount: float) -> np.ndarray:
+    """Which paths have an amplitude that is not known to a third, by their own Cramer-Rao bound."""
+    return overcount * fit.power_variance > (2 * _LOOSEST * fit.power) ** 2
+
+
+def without(fit: Fit, faulty: np.ndarray) -> Fit:
+    """The fit without the least significant of each group of faulty paths that overlap."""
+    dropped: list[int] = []
+    for path in np.flatnonzero(faulty)[np.argsort(fit.significance[faulty], kind="stable")]:
+        if not np.any(fit.overlap[path, dropped] > 0.05):
+            dropped.append(path)
+    return fit.keep(np.delete(np.arange(len(fit)), dropped))

@@ -1,0 +1,139 @@
+"""A window made ready for estimation: its live samples at unit power, in the layout of the signal model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from chanproc.antennas.array import Array
+from chanproc.channel import SPEED_OF_LIGHT
+from chanproc.errors import NotEstimable
+from chanproc.paths.axis import squared, time_axis, to_modes, tone_axis
+from chanproc.paths.ends import RX_NAMES, TX_NAMES, End
+from chanproc.paths.model import Model, reconstruct
+from chanproc.paths.options import Options
+from chanproc.paths.synthesis import Sounder
+
+FEWEST_SAMPLES = 4
+
+_STEERING_ERROR = 1e-4  # the most that interpolation over frequency may be off, at the edge of band and aperture
+_MOST_NODES = 48
+
+
+@dataclass(eq=False)
+class Observation:
+    """y[tone, mode, look, link], and the model for it.
+
+    Snapshots, ports and tones that are missing throughout are left out. Other missing samples are `holes`, in the same
+    layout but over snapshots: they hold the paths' own prediction, which makes the fit an EM algorithm.
+    """
+
+    model: Model
+    y: np.ndarray
+    scale: float  # RMS of the samples as given
+    live: tuple[np.ndarray, ...]  # the numbers of the snapshots, rx ports, tx ports and tones that are used
+    look_shape: tuple[int, int, int]  # free snapshots, free rx ports, free tx ports
+    holes: np.ndarray | None
+
+    @cached_property
+    def single(self) -> np.ndarray:
+        """y in single precision."""
+        return self.y.astype(np.complex64)
+
+    @property
+    def looks(self) -> int:
+        return self.y.shape[2]
+
+    @cached_property
+    def measured(self) -> float:
+        """The share of y that is not a hole."""
+        return 1.0 if self.holes is None else 1 - float(self.holes.mean())
+
+    def residual(self, theta: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """What the paths leave of y, in single precision."""
+        paths = reconstruct(self.model.factors(theta), gains, self.single.dtype)
+        return np.subtract(self.single, paths, out=paths)
+
+    def impute(self, residual: np.ndarray) -> float:
+        """Move the holes onto the paths that left this residual. Returns the energy of the change."""
+        change = to_modes(to_modes(residual, 1, inverse=True) * self.holes, 1)
+        self.y -= change
+        self.single[:] = self.y
+        return float(squared(change.ravel()))
+
+
+def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -> Observation:
+    """Raises NotEstimable if h[time, rx, tx, tone] holds too little."""
+    h, live, holes = _live_part(h)
+    snapshots, rx_ports, tx_ports, tones = live
+    if h.size < FEWEST_SAMPLES:
+        raise NotEstimable(f"fewer than {FEWEST_SAMPLES} samples")
+    offsets = sounder.offsets[tones]
+    nodes = _nodes(offsets, squint(sounder)) if per_tone and len(offsets) > 1 else None
+    rx = _end(sounder.rx, tuple(rx_ports), RX_NAMES, options.elevation, options.spherical, nodes)
+    tx = _end(sounder.tx, tuple(tx_ports), TX_NAMES, options.elevation, options.spherical, nodes)
+    times = sounder.times[snapshots] if sounder.times is not None and options.coherent else np.zeros(1)
+    switching = _switching(sounder, rx_ports, tx_ports) if len(times) > 1 else None
+    model = Model(tone_axis(offsets), time_axis(times), rx, tx, switching)
+    if not model.names:
+        raise NotEstimable("one tone, one instant and no array that sees an angle")
+    free = [len(times) == 1, sounder.rx is None, sounder.tx is None]
+    a, b, c = (size if is_free else 1 for size, is_free in zip(h.shape, free, strict=False))
+    order = [3, *[0] * (not free[0]), *(k for k in range(3) if free[k]), *(k for k in (1, 2) if not free[k])]
+    shape = (len(offsets), len(times), a * b * c, model.links)
+    y = to_modes(np.array(h.transpose(order), complex, order="C").reshape(shape), 1)
+    scale = math.sqrt(squared(y.ravel()) / (y.size - (0 if holes is None else holes.sum())))
+    y *= 1 / scale
+    return Observation(model, y, scale, live, (a, b, c), None if holes is None else holes.transpose(order).reshape(shape))
+
+
+def _live_part(h: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray | None]:
+    """h without the slices that are all missing or all zero, the numbers of those kept, and its remaining holes."""
+    known = np.isfinite(h)
+    heard = known & (h != 0)
+    if heard.all():
+        return h, tuple(np.arange(size) for size in h.shape), None
+    live = tuple(np.flatnonzero(heard.any(axis=tuple({0, 1, 2, 3} - {axis}))) for axis in range(4))
+    kept = np.ix_(*live)
+    holes = ~known[kept]
+    return np.where(holes, 0, h[kept]), live, holes if holes.any() else None
+
+
+@lru_cache(maxsize=4)
+def _end(
+    array: Array | None,
+    ports: tuple[int, ...],
+    names: tuple[str, str, str],
+    elevation: bool,
+    spherical: bool,
+    nodes: tuple[float, ...] | None,
+) -> End:
+    """Cached, so that the windows of a recording share one search grid."""
+    if array is not None and len(ports) < array.ports:
+        array = array.subset(np.array(ports))
+    return End(array, names, elevation, spherical, nodes)
+
+
+def _switching(sounder: Sounder, rx_ports: np.ndarray, tx_ports: np.ndarray) -> np.ndarray | None:
+    """The sampling time of each link. What differs between free ports is part of their gains."""
+    if sounder.switching is None:
+        return None
+    rows, columns = rx_ports[: 1 if sounder.rx is None else None], tx_ports[: 1 if sounder.tx is None else None]
+    table = sounder.switching[np.ix_(rows, columns)].ravel()
+    return table if np.ptp(table) > 0 else None
+
+
+def squint(sounder: Sounder) -> float:
+    """Bandwidth times both apertures, over c: across how many delay cells a path can move from link to link."""
+    apertures = sum(array.aperture for array in (sounder.rx, sounder.tx) if array is not None)
+    return float(np.ptp(sounder.offsets)) * apertures / SPEED_OF_LIGHT
+
+
+def _nodes(offsets: np.ndarray, cells: float) -> tuple[float, ...]:
+    """Enough Chebyshev nodes over the band for exp(j x u), |u| <= 1, whose terms fall as 2 (x / 2)^n / n!."""
+    half = np.pi * cells / 4
+    enough = (n for n in range(2, _MOST_NODES + 1) if 2 * half**n / math.factorial(n) < _STEERING_ERROR)
+    if (count := next(enough, None)) is None:
+        raise NotEstimable(f"the arrays span {cells:.0f} delay cells, too many to steer per tone; use a narrower band")
+    return tuple((offsets[0] + offsets[-1]) / 2 + np.ptp(offsets) / 2 * np.polynomial.chebyshev.chebpts1(count))

@@ -1,0 +1,32 @@
+"""The choices that a path estimate leaves open."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Options:
+    """How paths are estimated.
+
+    Attributes:
+        method: RIMAX moves all paths at once and whitens dense multipath; SAGE moves one at a time, in white noise.
+        order: The number of paths; None to choose it by `false_alarm`, up to `max_paths`.
+        false_alarm: The chance that noise and dense multipath alone give a path in a window.
+        dynamic_range: The least power of a path, as a share of the strongest path's.
+        dense_modes: The most exponential profiles that dense multipath may have.
+        elevation: Whether to estimate elevations, or to take all paths as horizontal.
+        spherical: Whether to estimate the curvature of each wavefront.
+        per_tone: Whether the arrays respond at each tone's own frequency; None to let bandwidth and data decide.
+        coherent: False where each snapshot has its own phase and timing.
+    """
+
+    method: Literal["rimax", "sage"] = "rimax"
+    order: int | None = None
+    max_paths: int = 100
+    false_alarm: float = 1e-3
+    dynamic_range: float = 1e-6
+    dense_modes: int = 3
+    elevation: bool = False
+    spherical: bool = False
+    per_tone: bool | None = None
+    coherent: bool = True

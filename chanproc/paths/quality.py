@@ -1,0 +1,101 @@
+"""How well paths and background explain a window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from chanproc.paths.axis import squared
+from chanproc.paths.background import Residual, overcount, some_of
+from chanproc.paths.dense import FEWEST_TONES, DenseMode
+from chanproc.paths.fit import Fit
+from chanproc.paths.weighting import Weighting
+
+
+@dataclass(frozen=True)
+class Diffuse:
+    """The background of a window. Powers are means over the samples of H.
+
+    Attributes:
+        power: Of dense multipath; NaN with too few tones to tell it from noise.
+        modes: Its exponential profiles, strongest first.
+        frozen: The share of it that is the same in all snapshots; NaN without Doppler or dense multipath.
+    """
+
+    noise: float
+    power: float
+    modes: tuple[DenseMode, ...]
+    frozen: float
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Hann-tapered power delay profiles over rising `delays` (s), scaled so that noise lies at its power."""
+
+    delays: np.ndarray
+    measured: np.ndarray
+    paths: np.ndarray
+    background: np.ndarray
+    residual: np.ndarray
+
+
+def diffuse_part(weighting: Weighting, power: float, can_tell: bool) -> Diffuse:
+    """The background behind a weighting, for a window of that power."""
+    bands, count = weighting.bands, weighting.bands[-1].modes.stop
+    noise = min(bands, key=lambda band: band.background.power).background.noise
+    if not can_tell or len(bands[0].axis) < FEWEST_TONES:
+        return Diffuse(noise * power, np.nan, (), np.nan)
+    excess = np.array([band.background.power - noise for band in bands])
+    shares = np.array([band.size / count for band in bands])
+    modes = [
+        DenseMode(mode.power * share * power, mode.onset, mode.decay)
+        for band, share in zip(bands, shares, strict=True)
+        for mode in band.background.modes
+    ]
+    dense, frozen = float(excess @ shares), np.nan
+    if dense > 0 and count > 1:
+        frozen = float(np.clip((excess[0] - excess[-1]) / count / dense, 0, 1)) if bands[0].size == 1 else 0.0
+    return Diffuse(noise * power, dense * power, tuple(sorted(modes, key=lambda mode: -mode.power)), frozen)
+
+
+def errors_by_order(white: Fit, energy: float) -> np.ndarray:
+    """|H - H(L)|^2 / |H|^2 with the first L paths, for L from 1 (Wyne 2009, paper I, eq. 4).
+
+    The gains are fitted anew for each L, by the Cholesky factor of the unweighted fit's Gram matrix.
+    """
+    if not len(white):
+        return np.zeros(0)
+    lower = np.linalg.cholesky(white.inner + 1e-10 * white.inner.diagonal().real.max() * np.eye(len(white.inner)))
+    parts = solve_triangular(lower, white.correlation[0].reshape(len(lower), -1), lower=True)
+    return np.maximum(1 - squared(parts.reshape(len(white), -1)).cumsum() / energy, 1e-10)
+
+
+def whiteness(residual: Residual, weighting: Weighting) -> tuple[float, float]:
+    """How evenly the whitened residual is spread over delay, and over the links: 1 if it is white, and 0 at worst.
+
+    Each is (mean p)^2 / mean(p^2), less what chance gives: of the delay profile p over its model, and of the
+    eigenvalues p of the covariance between links. NaN where there is one tone, or one link.
+    """
+    y, over_delay, over_links = residual.y, np.nan, np.nan
+    if len(y) > 1:
+        ratios = [
+            residual.profiles[:, band.modes].sum(1) / residual.profiler.of(band.background) / residual.left(band.modes)
+            for band in weighting.bands
+        ]
+        ratio, looks = np.sum(ratios, axis=0), y[0].size / weighting.overcount
+        over_delay = min(1.0, float(ratio.mean() ** 2 / np.mean(ratio**2)) * (1 + 1 / looks))
+    if y.shape[3] > 1 and y[..., 0].size > 4:
+        some = y.take(some_of(y.shape[3]), axis=3)
+        inner = some.reshape(-1, some.shape[3]).conj().T @ weighting.solve(some).reshape(-1, some.shape[3])
+        over_links = 1 / overcount(inner, y[..., 0].size / weighting.overcount, y.shape[3])
+    return over_delay, over_links
+
+
+def profiles(residual: Residual, weighting: Weighting) -> Profiles:
+    """The measured profile, and those of the paths, the modelled background and the residual."""
+    profiler, observation = residual.profiler, residual.observation
+    measured, paths = (profiler.measure(y).mean(1) for y in (observation.single, observation.single - residual.y))
+    background = sum(profiler.of(band.background) * band.size for band in weighting.bands) / residual.y.shape[1]
+    order = np.argsort(profiler.delays)
+    curves = (measured, paths, np.asarray(background), residual.profiles.mean(1))
+    return Profiles(profiler.delays[order], *(curve[order] * observation.scale**2 for curve in curves))

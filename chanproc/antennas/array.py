@@ -50,6 +50,11 @@ class Array(ABC):
         """Wavelength over aperture, in radians and at most 1. A search grid needs a step of half of this or less."""
         return self.wavelength / max(self.aperture, self.wavelength)
 
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """What is weak in the knowledge of the response, as sentences for the user."""
+        return ()
+
     def oriented(self, orientation: Orientation) -> Self:
         """The same array, standing as given."""
         return replace(self, orientation=orientation)

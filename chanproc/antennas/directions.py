@@ -25,6 +25,11 @@ def angles_of(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return wrap_angle(np.arctan2(y, x)), np.arctan2(z, np.hypot(x, y))
 
 
+def turned(matrix: np.ndarray, azimuth: ArrayLike, elevation: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Azimuth and elevation of `matrix` @ u."""
+    return angles_of(np.tensordot(matrix, unit_vector(azimuth, elevation), 1))
+
+
 def tangents(azimuth: np.ndarray, elevation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unit vectors [3, ...] towards rising azimuth and towards rising elevation."""
     sin, cos, rise = np.sin(azimuth), np.cos(azimuth), np.sin(elevation)
@@ -82,7 +87,7 @@ def own_angles(orientation: Orientation, azimuth: np.ndarray, elevation: np.ndar
         slopes = np.array([one, zero]), np.array([zero, one]), np.array([zero, zero])
         return OwnAngles(azimuth - orientation.azimuth, elevation, zero, *slopes)
     back = orientation.matrix.T
-    own_azimuth, own_elevation = angles_of(np.tensordot(back, unit_vector(azimuth, elevation), 1))
+    own_azimuth, own_elevation = turned(back, azimuth, elevation)
     own_side, own_up = tangents(own_azimuth, own_elevation)
     side = np.tensordot(back, tangents(azimuth, elevation)[0], 1)
     cos, sin = (side * own_side).sum(0), (side * own_up).sum(0)

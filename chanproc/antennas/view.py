@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanproc.antennas.directions import UNTURNED, Orientation, angles_of, unit_vector
+from chanproc.antennas.directions import UNTURNED, Orientation, angles_of, turned, unit_vector
 from chanproc.channel import wrap_angle
 
 FULL_CIRCLE = (-np.pi, np.pi)
@@ -42,7 +42,7 @@ class FieldOfView:
     def clip(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The nearest angles at which the response is known; the same angles unless the view is `bounded`."""
         azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
-        if self.bounded and self.azimuth is not None:
+        if self.bounded and self.azimuth is not None and self.azimuth != FULL_CIRCLE:
             centre = sum(self.azimuth) / 2
             azimuth = np.clip(centre + wrap_angle(azimuth - centre), *self.azimuth)
         if self.bounded and self.elevation is not None:
@@ -54,6 +54,21 @@ class FieldOfView:
         elevations = _cell_centres(self.elevation, step)
         rings = [_cell_centres(self.azimuth, step / np.cos(elevation)) for elevation in elevations]
         return np.concatenate(rings), np.repeat(elevations, [len(ring) for ring in rings])
+
+
+@dataclass(frozen=True)
+class TiltedView(FieldOfView):
+    """The view of a tilted array, whose limits are ranges only in its `own` frame."""
+
+    own: FieldOfView = FieldOfView()
+    orientation: Orientation = UNTURNED
+
+    def clip(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        matrix = self.orientation.matrix
+        return turned(matrix, *self.own.clip(*turned(matrix.T, azimuth, elevation)))
+
+    def grid(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        return turned(self.orientation.matrix, *self.own.grid(step))
 
 
 def _cell_centres(span: tuple[float, float] | None, step: float) -> np.ndarray:

@@ -1,16 +1,23 @@
 """The `arrays` section of campaign.yaml, and the arrays that it describes."""
 
 from abc import abstractmethod
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from chanproc.antennas import array as ideal
 from chanproc.antennas.array import Array, IdealArray
 from chanproc.antennas.directions import Orientation
+from chanproc.antennas.pattern import PatternArray, SampledPattern
+from chanproc.errors import InputError
 from chanproc.settings import Settings
+
+if TYPE_CHECKING:
+    from chanproc.formats.patterns.stored import Layout
 
 Count = Annotated[int, Field(ge=1, le=2**16)]
 Length = Annotated[float, Field(gt=0)]
@@ -92,7 +99,125 @@ class PositionsSettings(_IdealSettings):
         return ideal.from_positions(self.xyz_m, carrier)
 
 
-ArraySettings = Annotated[LineSettings | RingSettings | PanelSettings | PositionsSettings, Field(discriminator="kind")]
+PatternAxis = Literal["element", "azimuth", "elevation", "polarisation", "frequency"]
+
+_NEGLIGIBLE_POLARISATION = 0.01  # of the other's power
+
+
+class PatternSettings(Settings):
+    """An array known by its measured or simulated far-field pattern."""
+
+    kind: Literal["pattern"] = Field(description="A calibrated array.")
+    file: Path | Annotated[list[Path], Field(min_length=1)] = Field(
+        description="A MAT, HDF5, npz, npy, QDANT, CST or HFSS file, or a list of them in the order of the ports."
+    )
+    variable: str | None = Field(None, description="The complex pattern's name; dotted inside structs and groups.")
+    axes: tuple[PatternAxis, ...] | None = Field(
+        None, description="Its axes, as the writing program shows them. An HDF5 file's own labels serve if left out."
+    )
+    azimuth_variable: str | None = Field(None, description="The variable with the azimuths, in degrees.")
+    elevation_variable: str | None = Field(None, description="The variable with the elevations, in degrees.")
+    frequency_variable: str | None = Field(None, description="The variable with the frequencies, in Hz.")
+    azimuth_deg: tuple[float, float] | None = Field(
+        None, description="Or the first and last of evenly spaced azimuths."
+    )
+    elevation_deg: tuple[float, float] | None = Field(None, description="The same for elevations.")
+    elevation_from: Literal["horizon", "zenith"] = Field(
+        "horizon", description="Whether the variable's elevations rise from the horizon or fall from +z."
+    )
+    clockwise: bool = Field(
+        False, description="True if the azimuths run clockwise, as the readings of an anticlockwise turntable do."
+    )
+    conjugate: bool = Field(False, description="True if the pattern's phase falls as an element nears the source.")
+    polarisation_order: Literal["vh", "hv"] = Field(
+        "vh", description="Whether the polarisation axis starts with the vertical (theta) or horizontal (phi) field."
+    )
+    polarisation: Literal["auto", "both", "vertical", "horizontal"] = Field(
+        "auto", description="Which of two polarisations to use. `auto` drops one that is 20 dB below the other."
+    )
+    id: int | None = Field(None, description="Which of the arrays in a QDANT file.")
+    xyz_m: list[tuple[float, float, float]] | None = Field(
+        None,
+        min_length=1,
+        description="[x, y, z] of each element, if each pattern's phase refers to its own element. A single pattern "
+        "is repeated at every position.",
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.axes is not None and ("azimuth" not in self.axes or len(set(self.axes)) < len(self.axes)):
+            raise ValueError(f"expected azimuth, and no axis twice, found {', '.join(self.axes)}. Correct `axes`.")
+        for angle in ("azimuth", "elevation"):
+            if getattr(self, f"{angle}_variable") and getattr(self, f"{angle}_deg"):
+                raise ValueError(f"expected {angle}_variable or {angle}_deg, found both. Remove one.")
+        return self
+
+    def ports(self, folder: Path) -> int:
+        """The number of ports, from the files' headers."""
+        from chanproc.formats.patterns.read import count_ports
+
+        count = count_ports(self._paths(folder), self._layout(), self.id)
+        if self.xyz_m is not None and count not in (1, len(self.xyz_m)):
+            expected = f"one pattern, or one for each of the {len(self.xyz_m)} positions"
+            raise InputError(self._paths(folder)[0], expected, f"{count}", "Correct `xyz_m`.")
+        return count if self.xyz_m is None else len(self.xyz_m)
+
+    def build(self, carrier: float, folder: Path) -> Array:
+        self.ports(folder)
+        stamps = tuple((path.resolve(), path.stat().st_mtime_ns, path.stat().st_size) for path in self._paths(folder))
+        return PatternArray(pattern=_cached_pattern(self.model_dump_json(), folder, stamps), carrier=carrier)
+
+    def read(self, folder: Path) -> SampledPattern:
+        """The samples, in chanproc's conventions."""
+        from chanproc.formats.patterns.read import read_pattern
+
+        pattern = read_pattern(self._paths(folder), self._layout(), self.id)
+        fields = self._polarised(pattern.fields.conj() if self.conjugate else pattern.fields, self._paths(folder)[0])
+        pattern = replace(pattern, fields=fields, azimuth=-pattern.azimuth if self.clockwise else pattern.azimuth)
+        if self.xyz_m is None:
+            return pattern
+        if pattern.positions is not None or pattern.coupling is not None:
+            found = "positions or a coupling matrix of its own"
+            raise InputError(self._paths(folder)[0], "bare element patterns", found, "Remove `xyz_m`.")
+        return replace(pattern, positions=np.array(self.xyz_m) - np.mean(self.xyz_m, axis=0))
+
+    def _paths(self, folder: Path) -> list[Path]:
+        return [folder / file for file in (self.file if isinstance(self.file, list) else [self.file])]
+
+    def _layout(self) -> "Layout":
+        from chanproc.formats.patterns.stored import Layout
+
+        scales = {
+            "azimuth": self.azimuth_variable or self.azimuth_deg,
+            "elevation": self.elevation_variable or self.elevation_deg,
+            "frequency": self.frequency_variable,
+        }
+        given = {axis: scale for axis, scale in scales.items() if scale}
+        return Layout(self.variable, self.axes, given, self.elevation_from == "zenith")
+
+    def _polarised(self, fields: np.ndarray, path: Path) -> np.ndarray:
+        if fields.shape[2] == 1:
+            if self.polarisation == "both":
+                raise InputError(path, "two polarisations", "one", "Add `polarisation` to `axes`, or use `auto`.")
+            return fields
+        fields = fields if self.polarisation_order == "vh" else fields[:, :, ::-1]
+        power = np.nansum(np.abs(fields) ** 2, axis=(0, 1, 3, 4))
+        strong = np.flatnonzero(power > _NEGLIGIBLE_POLARISATION * power.max()).tolist()
+        kept = {"auto": strong, "both": [0, 1], "vertical": [0], "horizontal": [1]}[self.polarisation]
+        if not power[kept].any():
+            raise InputError(path, f"a {self.polarisation} field", "only zeros", "Correct `polarisation`.")
+        return fields[:, :, kept]
+
+
+@lru_cache(maxsize=4)
+def _cached_pattern(settings: str, folder: Path, stamps: object) -> SampledPattern:
+    """A job reads and fits a pattern once for all its measurements, unless the files' `stamps` change."""
+    return PatternSettings.model_validate_json(settings).read(folder)
+
+
+ArraySettings = Annotated[
+    LineSettings | RingSettings | PanelSettings | PositionsSettings | PatternSettings, Field(discriminator="kind")
+]
 
 
 def build_array(

@@ -1,0 +1,1 @@
+"""Antenna patterns from MAT, HDF5, QDANT, CST and HFSS files."""

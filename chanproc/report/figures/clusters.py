@@ -1,0 +1,91 @@
+"""The clusters of one window, and their tracks over a recording."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from chanproc.errors import NotEstimable
+from chanproc.report.figure import WIDE, MeasurementFigure
+from chanproc.report.style import BLACK, COLOURS, GREY, marker
+from chanproc.report.views import MeasurementView
+
+_LABELS = {
+    "delay_ns": "Delay (ns)",
+    "aoa_deg": "Azimuth of arrival (°)",
+    "aod_deg": "Azimuth of departure (°)",
+    "eoa_deg": "Elevation of arrival (°)",
+    "eod_deg": "Elevation of departure (°)",
+    "power_db": "Power (dB)",
+}
+_MOST_TRACKS = 24
+
+
+def _known(rows: pd.DataFrame) -> list[str]:
+    return [column for column in _LABELS if column in rows and rows[column].notna().any()]
+
+
+def _style(index: int) -> dict[str, object]:
+    """Grey is kept for what has no cluster or track. Neighbours differ in both colour and marker."""
+    colours = [each for each in COLOURS if each not in (GREY, BLACK)]
+    return {"color": colours[index % len(colours)], "marker": marker(index)}
+
+
+def _clusters(figure: Figure, view: MeasurementView) -> str:
+    clusters = view.table("clusters")
+    window = view.window if (clusters["window"] == view.window).any() else int(clusters["window"].iloc[0])
+    paths = view.table("paths", "power_db")
+    clusters, paths = clusters[clusters["window"] == window], paths[paths["window"] == window]
+    first, *others = _known(clusters)
+    if not others:
+        raise NotEstimable("the paths have neither delays nor angles")
+    panels = [(first, other) for other in others[:2]]
+    for axes, (x, y) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        _scatter(axes, paths, clusters, x, y)
+    return f"Window {window}: {len(clusters)} clusters hold {paths['cluster'].notna().sum()} of {len(paths)} paths."
+
+
+def _scatter(axes: Axes, paths: pd.DataFrame, clusters: pd.DataFrame, x: str, y: str) -> None:
+    paths = paths.assign(area=6 + 2 * (paths["power_db"] - paths["power_db"].max() + 30).clip(lower=0))
+    for number, members in paths.groupby(paths["cluster"].fillna(-1).astype(int)):
+        style = {"color": GREY, "marker": "."} if number == -1 else _style(int(str(number)))
+        axes.scatter(members[x], members[y], members["area"], alpha=0.75, linewidths=0, **style)  # type: ignore[arg-type]
+    axes.plot(clusters[x], clusters[y], "+", color=BLACK, markersize=8)
+    for number, *place in clusters[["cluster", x, y]].head(_MOST_TRACKS).itertuples(index=False):
+        axes.annotate(f"{number:.0f}", (place[0], place[1]), (5, 5), textcoords="offset points")
+    axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
+    axes.margins(0.05, 0.08)
+
+
+def _tracks(figure: Figure, view: MeasurementView) -> str:
+    clusters = view.table("clusters", "track")
+    lengths = clusters["track"].value_counts()
+    if lengths.iloc[0] < 2:
+        raise NotEstimable("no cluster lasts for more than one window")
+    longest = sorted(lengths.index[lengths > 1][:_MOST_TRACKS])
+    rest, shown = clusters[~clusters["track"].isin(longest)], _known(clusters)[:2]
+    for axes, column in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+        axes.plot(rest["window"], rest[column], ".", color=GREY, markersize=3, rasterized=len(rest) > 2000)
+        for index, track in enumerate(longest):
+            rows = clusters[clusters["track"] == track]
+            window, values = rows["window"].to_numpy(float), rows[column].to_numpy(float)
+            wraps = np.flatnonzero(column.endswith("_deg") & (np.abs(np.diff(values)) > 180)) + 1
+            line = np.insert(window, wraps, np.nan), np.insert(values, wraps, np.nan)
+            axes.plot(*line, markevery=1 + len(rows) // 40, **_style(index))  # type: ignore[arg-type]
+        axes.set(xlabel="Window", ylabel=_LABELS[column])
+        axes.locator_params("x", integer=True)
+    return f"{len(lengths)} tracks; the longest is seen in {lengths.iloc[0]} windows."
+
+
+FIGURES = [
+    MeasurementFigure(
+        "clusters",
+        "Clusters",
+        "Paths by cluster, larger with their power, and the clusters' numbered centres. Grey paths have no cluster.",
+        _clusters,
+        WIDE,
+    ),
+    MeasurementFigure(
+        "tracks", "Cluster tracks", "The longest tracks in colour, other clusters in grey.", _tracks, WIDE
+    ),
+]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from chanproc.channel import BoolArray, ComplexArray, FloatArray
+from chanproc.channel import BoolArray, Channel, ComplexArray, FloatArray
 from chanproc.errors import NotEstimable
 
 FEWEST_TONES = 8
@@ -49,9 +49,12 @@ class Tapered:
     noise_gain: float
     """The level in the power profile of white noise that has unit power on each measured tone."""
 
-    def power(self, size: int) -> FloatArray:
-        """|sum_k w_k H_k exp(j 2 pi k n / size)|^2 as [..., n]. A path peaks at its squared gain."""
-        return squared(np.fft.ifft(self.values, size, norm="forward"))
+    def power(self, size: int, block: slice = slice(None)) -> FloatArray:
+        """|sum_k w_k H_k exp(j 2 pi k n / size)|^2 as [..., n], for a block of the first axis.
+
+        A path peaks at its squared gain.
+        """
+        return squared(np.fft.ifft(self.values[block], size, norm="forward"))
 
     @property
     def lobe(self) -> float:
@@ -114,7 +117,7 @@ def _filled(values: ComplexArray, present: BoolArray) -> ComplexArray:
 
 
 def peak_offset(power: FloatArray, index: NDArray) -> FloatArray:
-    """Where the peak at ``power[..., index]`` lies between its circular neighbours, by a parabola through their logs."""
+    """How far the peak lies from ``power[..., index]``, in samples, by a parabola through the logs."""
     around = (index[..., None] + np.arange(-1, 2)) % power.shape[-1]
     levels = np.log(np.maximum(np.take_along_axis(power, around, axis=-1), np.finfo(float).tiny))
     before, at, after = np.moveaxis(levels, -1, 0)
@@ -138,3 +141,14 @@ def advanced(h: ComplexArray, offsets: FloatArray) -> ComplexArray:
     """``h[snapshot, ..., tone]`` with each snapshot moved earlier by its offset, a share of the delay axis."""
     ramp = np.exp(2j * np.pi * np.outer(offsets, np.arange(h.shape[-1]) - h.shape[-1] // 2))
     return h * ramp.reshape(len(h), *[1] * (h.ndim - 2), -1)
+
+
+def delay_obstacle(channel: Channel) -> str | None:
+    """Why a recording cannot be resolved in delay; None if it can."""
+    if channel.shape[-1] == 1:
+        return "a single tone resolves no delays"
+    if not channel.has_phase:
+        return "magnitudes alone resolve no delays"
+    if channel.shape[-1] < FEWEST_TONES:
+        return f"fewer than {FEWEST_TONES} tones"
+    return None if channel.spacing else "the tones are not evenly spaced; choose an even part with band_hz"

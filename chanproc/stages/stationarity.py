@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 
 from chanproc.channel import Channel, ComplexArray, variable
 from chanproc.delay.impulse import FEWEST_TONES
+from chanproc.delay.short_time import evenly_chosen
 from chanproc.settings import Settings
 from chanproc.stages.base import Cost, Inputs, Stage
 from chanproc.stages.columns import MEASUREMENTS, WINDOWS, Column
 from chanproc.stationarity.changes import Detector, Region, find_regions
-from chanproc.stationarity.short_time import evenly_chosen
 from chanproc.stationarity.tracks import Criterion, Recording, frame_length, gather
 from chanproc.stationarity.windows import covering_length, fixed_windows, in_parts
 
@@ -76,11 +76,10 @@ def run(inputs: Inputs[StationaritySettings]) -> xr.Dataset:
     if inputs.traits.path_list:
         numbers = np.arange(inputs.result("ingest").variables["path_window"].values.max(initial=0) + 1)
         return xr.Dataset({"start": variable("window", numbers), "stop": variable("window", numbers + 1)})
-    settings, channel = inputs.settings, inputs.channel
-    snapshots = channel.shape[0]
+    channel = inputs.channel
     _warn_of_unused(inputs)
     detectors = _detectors(inputs)
-    regions = find_regions(detectors, snapshots)
+    regions = find_regions(detectors, channel.shape[0])
     if any(detector.drifts(region) for detector in detectors for region in regions):
         inputs.warn(
             "The channel drifts within a window, too slowly to be told from fading. To cut it by the thresholds "
@@ -118,9 +117,7 @@ def _criteria(inputs: Inputs[StationaritySettings], recording: Recording, frame:
         "power": (True, ""),
     }
     method = inputs.settings.method
-    if method in ("whole", "fixed"):
-        return []
-    if snapshots < _FEWEST_SNAPSHOTS:
+    if method in ("whole", "fixed") or snapshots < _FEWEST_SNAPSHOTS:
         return []
     for name, (suits, needs) in allowed.items():
         if method == name and suits:

@@ -4,7 +4,7 @@ A region ends when the local estimate has become unlike the one at its start. Fa
 also has to be confirmed, at the shortest averaging length or at any doubling of it. Each of these confirms it:
 
 - the difference is too large for the number of independent fading values that the two estimates hold;
-- it is a jump that stands out from all other differences between neighbouring estimates;
+- it is a jump that stands out from the steady stretch before or after it;
 - the two estimates have next to nothing in common, as when a path has moved to another delay.
 """
 
@@ -19,7 +19,8 @@ from chanproc.delay.impulse import fft_size, squared
 from chanproc.stationarity.tracks import Criterion, Track
 
 _DEVIATIONS = 5.0
-_JUMP_DEVIATIONS = 10.0
+_LEAST_JUMP = 3.0
+_QUIET_LENGTHS = 24
 _DISJOINT = 0.03
 
 
@@ -57,7 +58,12 @@ class Detector:
         self._shape_only = track.criterion in ("scattering", "matrix")
         self.similarity = collinearity if self._shape_only else profile_correlation
         self._sums = np.cumsum(np.pad(track.values, ((1, 0), (0, 0))), axis=0)
-        self._jumps: dict[int, BoolArray] = {}
+        self._steps: dict[int, FloatArray] = {}
+
+    @property
+    def blur(self) -> float:
+        """Snapshots from one cell to the next: how finely a change can be placed."""
+        return float(np.diff(self.track.centres).min())
 
     def means(self, first: NDArray | int, length: int) -> FloatArray:
         """The local estimates over `length` cells from each `first`."""
@@ -66,6 +72,8 @@ class Detector:
     def next_change(self, start: float, horizon: float) -> int | None:
         """The snapshot at which the region from `start` ends, if that shows before the snapshot `horizon`."""
         first, last = np.searchsorted(self.track.centres, (start, horizon)).tolist()
+        if start and self._confirm:
+            first += 2 if self.track.criterion == "scattering" else 1  # these cells reach back over the last cut
         length, cut = self.track.average, None
         while first + 2 * length <= last and (self._confirm or length == self.track.average):
             if found := self._scan(first, last, length):
@@ -94,18 +102,17 @@ class Detector:
         if not self._confirm:
             tail = tails[unlike[0]]
             return self._best_split(first, tail, tail + length, length), tail + length
-        sure = self._jumps_at(length, stride)[tails[unlike] // stride]
+        sure = self._jumps(first, tails[unlike], length, stride)
         sure |= self._beyond_fading(first, tails[unlike], length, head, later[unlike])
         confirmed = np.flatnonzero(sure | (collinearity(head, later[unlike]) < _DISJOINT))
         if not len(confirmed):
             return None
         shown = unlike[confirmed[0]]
         tail = tails[shown]
-        if sure[confirmed[0]]:
-            return self._best_split(first, tail - length, tail + length, length), tail + length
         alike = np.flatnonzero(likeness[:shown] >= min(self.threshold, 0.5))
-        began = tails[alike[-1] + 1 if len(alike) else 0]
-        return self._best_split(first, began, began + length, length), tail + length
+        began = tails[min(shown, alike[-1] + 1) if len(alike) else 0]
+        earliest, latest = (began - length, tail + length) if sure[confirmed[0]] else (began, began + length)
+        return self._best_split(first, earliest, latest, length), tail + length
 
     def _best_split(self, first: int, earliest: int, latest: int, length: int) -> int:
         """The cut from `earliest` to `latest` that best parts the cells around it into two steady stretches."""
@@ -117,23 +124,39 @@ class Detector:
         excess = sums[before - 1] - np.outer(before / count, sums[-1])
         return int(cuts[np.argmax(np.sum(excess**2, axis=1) / (before * (count - before)))])
 
-    def _jumps_at(self, length: int, stride: int) -> BoolArray:
-        """For each multiple of `stride`, whether the estimates just before and after it differ as no others do."""
-        if length not in self._jumps:
-            cells = len(self.track.values)
-            self._jumps[length] = marks = np.zeros(cells // stride + 1, bool)
-            if cells >= 8 * length:
-                at = np.arange(-(-length // stride) * stride, cells - length + 1, stride)
-                step = _amplitudes(self.means(at, length)) - _amplitudes(self.means(at - length, length))
-                marks[at // stride] = _outstanding(np.sqrt(np.sum(step**2, axis=1)), -(-length // stride))
-        return self._jumps[length]
+    def _jumps(self, first: int, tails: IntArray, length: int, stride: int) -> BoolArray:
+        """Whether the step into each tail is far larger than the steps in the stretch before it, or after it.
+
+        A step is the difference in amplitude between neighbouring estimates. With k earlier steps and F the ratio
+        of the squared sizes, k ln(1 + F / k) is close to a chi-square over its degrees.
+        """
+        reach = -(-length // stride)
+        if length not in self._steps:
+            at = np.arange(reach * stride, len(self.track.values) - length + 1, stride)
+            steps = (_amplitudes(self.means(at, length)) - _amplitudes(self.means(at - length, length))) ** 2
+            self._steps[length] = np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
+        sums = self._steps[length]
+        own, count = tails // stride - reach, len(sums) - 1
+        size = (sums[own + 1] - sums[own]).sum(axis=1)
+        before = np.maximum(own - _QUIET_LENGTHS * reach, -(-first // stride)), own - reach
+        after = own + reach + 1, np.minimum(own + _QUIET_LENGTHS * reach, count)
+        jumps = np.zeros(len(tails), bool)
+        for start, stop in (before, after):
+            known = np.flatnonzero(stop - start >= 2 * reach)
+            steps_in = (stop - start)[known]
+            usual = (sums[stop[known]] - sums[start[known]]) / steps_in[:, None] + 1e-30
+            ratio, independent = size[known] / usual.sum(axis=1), steps_in / reach
+            limit = _chi_square_limit(usual.sum(axis=1) ** 2 / _dot(usual, usual) / 3)
+            jumps[known] |= (ratio > _LEAST_JUMP**2) & (independent * np.log1p(ratio / independent) > limit)
+        return jumps
 
     def _beyond_fading(
         self, first: int, tails: IntArray, length: int, head: FloatArray, later: FloatArray
     ) -> BoolArray:
-        """Whether |A - B|^2 exceeds what Gaussian fading gives: 2 v / n times a chi-square over its degrees.
+        """Whether two estimates differ by more than Gaussian fading allows, with n independent values in each.
 
-        v is |mean|^2 for powers and trace^2 for a correlation matrix; n is the number of independent values.
+        -2 n ln(1 - |A - B|^2 / 4 v) is the likelihood ratio for single powers, and close to a chi-square over its
+        degrees otherwise. Of the mean of A and B, v is the squared norm, or the squared trace if it is a matrix.
         """
         if self._shape_only:
             head, later = head / np.linalg.norm(head), later / np.linalg.norm(later, axis=1, keepdims=True)
@@ -141,18 +164,17 @@ class Detector:
         variance = _dot(mean, mean)
         if self.track.criterion == "matrix":
             trace = mean[:, :: round(np.sqrt(mean.shape[1])) + 1].sum(axis=1)
-            variance, degrees = trace**2, trace**2 / variance
+            variance, degrees = trace**2, (trace**2 / variance) ** 2
         else:
-            degrees = np.maximum(1, variance**2 / _dot(mean**2, mean**2) / 2)
-        spread = 2 / (9 * degrees)
-        limit = (1 - spread + _DEVIATIONS * np.sqrt(spread)) ** 3  # Wilson and Hilferty's chi-square quantile
-        needed = limit * 2 * variance / _dot(head - later, head - later) / self.track.diversity
+            degrees = variance**2 / _dot(mean**2, mean**2) / 2
+        evidence = -2 * np.log1p(-np.minimum(_dot(head - later, head - later) / (4 * variance), 0.999))
+        needed = _chi_square_limit(degrees) / evidence / self.track.diversity
         beyond = needed < length
         if beyond.any():
             starts = np.r_[first, tails[beyond]]
-            probes = self.track.probes[starts[:, None] + np.arange(length)]
-            power, scatter = _fading_of(probes.swapaxes(1, 2))
-            beyond[beyond] = power[0] + power[1:] > needed[beyond] * (scatter[0] + scatter[1:])
+            power, scatter = _fading_of(self.track.probes[starts[:, None] + np.arange(length)].swapaxes(1, 2))
+            independent = (power[0] + power[1:]) / np.maximum(scatter[0] + scatter[1:], 1e-150)
+            beyond[beyond] = independent > needed[beyond]
         return beyond
 
 
@@ -160,30 +182,25 @@ def _amplitudes(values: FloatArray) -> FloatArray:
     return np.sign(values) * np.sqrt(np.abs(values))
 
 
-def _outstanding(steps: FloatArray, reach: int) -> BoolArray:
-    """Steps far above the usual ones, both in the whole recording and on at least one side of them."""
-    usual = np.median(steps)
-    limit = max(3 * usual, usual + _JUMP_DEVIATIONS * 1.48 * np.median(np.abs(steps - usual)))
-    marks = steps > limit
-    for index in np.flatnonzero(marks):
-        sides = steps[max(0, index - 8 * reach) : index], steps[index + 1 : index + 1 + 8 * reach]
-        marks[index] = any(len(side) >= 3 * reach and steps[index] > 5 * np.median(side) for side in sides)
-    return marks
+def _chi_square_limit(degrees: FloatArray) -> FloatArray:
+    """The quantile of chi-square over its degrees that lies _DEVIATIONS out, in Wilson and Hilferty's form."""
+    spread = 2 / (9 * np.maximum(degrees, 1))
+    return (1 - spread + _DEVIATIONS * np.sqrt(spread)) ** 3
 
 
 def _fading_of(probes: NDArray) -> tuple[FloatArray, FloatArray]:
     """sum P^2 over the series of ``probes[stretch, series, cell]``, and the variance that fading gives the means P.
 
-    For Gaussian fading that variance is sum_l (L - |l|) |r(l)|^2 / L^2. Powers without phase have the covariance
-    |r(l)|^2, and the part of P^2 that does not fluctuate within the stretch counts as one frozen value.
+    For Gaussian fading that variance is about sum_l |r(l)|^2 / L. The sample correlation gives twice as much if the
+    fading is fast, and two thirds if it is frozen. Powers without phase have the covariance |r(l)|^2, and the part
+    of P^2 that does not fluctuate within the stretch counts as one frozen value.
     """
     length = probes.shape[-1]
     size = fft_size(2 * length)
     if np.iscomplexobj(probes):
         power = np.sum(squared(probes).mean(axis=2) ** 2, axis=1)
-        covariance = squared(np.fft.ifft(squared(np.fft.fft(probes, size)))[..., :length]).sum(axis=1)
-        weights = np.r_[1, np.full(length - 1, 2)] / (length - np.arange(length)) / length**2
-        return power, covariance @ weights
+        found = np.sum(squared(np.fft.fft(probes, size)) ** 2, axis=(1, 2)) / (size * length**3)
+        return power, power / np.clip(2 * power / np.maximum(found, 1e-150) - 2, 1, length)
     mean = probes.mean(axis=2, keepdims=True)
     power = np.sum(mean**2, axis=(1, 2))
     covariance = np.fft.irfft(squared(np.fft.rfft(probes - mean, size)).sum(axis=1))[:, :length] / length
@@ -192,16 +209,17 @@ def _fading_of(probes: NDArray) -> tuple[FloatArray, FloatArray]:
 
 
 def find_regions(detectors: Sequence[Detector], snapshots: int) -> list[Region]:
-    """Cut a recording at the earliest change that any of the detectors finds, again and again."""
+    """Cut a recording at the earliest change that any of the detectors finds, as placed by the sharpest of them."""
     regions: list[Region] = []
     detectors = [d for d in detectors if len(d.track.centres) >= 2 * d.track.average]
     start = 0
     least = max((16 * d.track.average * snapshots // len(d.track.centres) for d in detectors), default=snapshots)
     reach = least
     while True:
-        changes = [(cut, d.track.criterion) for d in detectors if (cut := d.next_change(start, start + reach))]
+        changes = [(cut, d.track.criterion, d.blur) for d in detectors if (cut := d.next_change(start, start + reach))]
         if changes:
-            stop, criterion = min(changes)
+            soonest, _, blur = min(changes)
+            stop, criterion, _ = min((c for c in changes if c[0] <= soonest + 2 * blur), key=lambda c: (c[2], c[0]))
             regions.append(Region(start, stop, criterion))
             start, reach = stop, least
         elif start + reach >= snapshots:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from chanproc.channel import ComplexArray, FloatArray
 from chanproc.delay.impulse import advanced, fft_size, kaiser_taper, squared, timing_offsets
-from chanproc.stationarity.short_time import ShortTime, evenly_chosen
+from chanproc.delay.short_time import ShortTime, evenly_chosen
 
 Criterion = Literal["pdp", "scattering", "matrix", "power"]
 

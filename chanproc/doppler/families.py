@@ -24,7 +24,7 @@ class Family(ABC):
 
     has_centre = False
     has_angles = False
-    has_edge = False  # the spectrum ends in a step or a pole
+    reach: float = np.inf  # the x at which the spectrum ends
     speed_of = ""  # "terminal" or "scatterer" where scale times wavelength is that speed
 
     @abstractmethod
@@ -40,7 +40,6 @@ class Family(ABC):
 class Clarke(Family):
     """A terminal moves through uniform angles of arrival: S = 1 / (pi sqrt(1 - x^2)). The scale is v / wavelength."""
 
-    has_edge = True
     speed_of = "terminal"
     reach = 1
 
@@ -98,7 +97,6 @@ class ConstantSpeedScatterers(Family):
     R = J0(2 pi u)^2 and S = K(1 - x^2 / 4) / pi^2 for |x| < 2. The scale is v / wavelength.
     """
 
-    has_edge = True
     speed_of = "scatterer"
     reach = 2
 
@@ -131,6 +129,7 @@ class MovingScatterers(Family):
     def __init__(self, speeds: SpeedDensity, *, single_doppler: bool = False) -> None:
         self.speeds = speeds
         self.one_speed = Clarke() if single_doppler else ConstantSpeedScatterers()
+        self.reach = self.one_speed.reach * speeds.edges[-1]
 
     def density(self, x: np.ndarray, *angles: Angle) -> np.ndarray:
         reach = self.one_speed.reach
@@ -149,7 +148,7 @@ class MovingScatterers(Family):
         return np.interp(x, *self._table)
 
     def correlation(self, u: np.ndarray, *angles: Angle) -> np.ndarray:
-        panels = _panels(self.one_speed.reach * np.ptp(self.speeds.edges) * u)
+        panels = _panels(self.reach * u)
         return _average(self.one_speed.correlation, u, *self.speeds.nodes(panels))
 
 

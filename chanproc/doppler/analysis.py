@@ -1,0 +1,125 @@
+"""The whole Doppler analysis of links that were sampled at the same times, in Hz and s.
+
+For ``h[time, link, tone]``::
+
+    for group in link_groups(h, times):
+        result = analyse(group.samples, group.times)
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from chanproc.doppler import autoregressive as ar
+from chanproc.doppler import spreads
+from chanproc.doppler.bands import Bands, reduce_to_bands
+from chanproc.doppler.families import Family
+from chanproc.doppler.fitting import ModelFit, fit_models
+from chanproc.doppler.links import fewer_series
+from chanproc.doppler.noise import Signal, find_signal
+from chanproc.doppler.peaks import find_peaks
+from chanproc.doppler.periodogram import Periodogram, periodogram
+from chanproc.doppler.resampling import on_even_grid, typical_interval
+from chanproc.errors import NotEstimable
+
+FEWEST_FOR_MODELS = 64
+
+
+@dataclass(frozen=True)
+class Options:
+    """Ratios are of power. Without an `order`, the criterion chooses it for each link."""
+
+    order: int | None = None
+    criterion: ar.Criterion = "mdl"
+    min_order: int = 8
+    max_order: int = 32
+    method: ar.Method = "modified_covariance"
+    dynamic_range: float | None = None
+    side_ratio: float = 100.0
+    coherence_level: float = 0.5
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Figures are arrays over links. The samples, spectra and AR model are on an even grid of steps `interval`."""
+
+    interval: float
+    samples: np.ndarray
+    filled_share: float
+    spectrum: Periodogram
+    signal: Signal
+    model: ar.ArModel
+    criteria: dict[ar.Criterion, np.ndarray]
+    correlation: np.ndarray
+    peak: np.ndarray
+    peak_to_peak: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray
+    coherence_time: np.ndarray
+    """0 if it is shorter than the interval, and infinite if the correlation never falls that far."""
+    correlation_width: np.ndarray
+    """Twice the lag at which the correlation, less the squared mean, falls to 0.707 (Bai 1995, 5.4); likewise."""
+
+    @property
+    def resolution(self) -> float:
+        return self.spectrum.resolution / self.interval
+
+
+def analyse(samples: np.ndarray, times: np.ndarray, options: Options | None = None) -> Analysis:
+    """Of finite ``samples[link, series, snapshot]``. The series of a link, such as its tones, are pooled."""
+    options = options or Options()
+    interval = typical_interval(times)
+    even, filled_share = on_even_grid(samples, times, interval)
+    spectrum = periodogram(even)
+    signal = find_signal(spectrum, options.dynamic_range)
+    model, criteria = _autoregression(even, spectrum, options)
+    peak, below, above = find_peaks(model, spectrum, signal, options.side_ratio)
+    mean, spread = spreads.mean_and_spread(spectrum, signal)
+    correlation = spreads.time_correlation(spectrum, signal)
+    return Analysis(
+        interval=interval,
+        samples=even,
+        filled_share=filled_share,
+        spectrum=spectrum,
+        signal=signal,
+        model=model,
+        criteria=criteria,
+        correlation=correlation,
+        peak=peak / interval,
+        peak_to_peak=(above - below) / interval,
+        mean=mean / interval,
+        spread=spread / interval,
+        coherence_time=spreads.lag_of_fall(correlation, options.coherence_level) * interval,
+        correlation_width=2
+        * spreads.lag_of_fall(spreads.without_mean(correlation, spectrum, signal), 0.5**0.5)
+        * interval,
+    )
+
+
+def _autoregression(
+    even: np.ndarray, spectrum: Periodogram, options: Options
+) -> tuple[ar.ArModel, dict[ar.Criterion, np.ndarray]]:
+    independent = spectrum.power.sum(-1) / np.vecdot(spectrum.power, spectrum.likeness)
+    highest = max(options.max_order, options.order or 0)
+    criteria = ar.order_criteria(even, highest, options.method, pooled=True, independent=independent)
+    chosen = criteria[options.criterion]
+    skipped = max(0, min(options.min_order, spectrum.longest_run // 8, chosen.shape[-1]) - 1)
+    order = min(options.order, chosen.shape[-1]) if options.order else skipped + ar.best_order(chosen[:, skipped:])
+    return ar.fit_ar(even, order, options.method, pooled=True), criteria
+
+
+def fit_links(analysis: Analysis, links: np.ndarray, families: Mapping[str, Family]) -> tuple[Bands, list[ModelFit]]:
+    """The models, best first, fitted to one link of the analysis or to several pooled at equal power."""
+    spectrum, signal, link = analysis.spectrum, analysis.signal, int(links[0])
+    if spectrum.longest_run < FEWEST_FOR_MODELS:
+        raise NotEstimable(f"fewer than {FEWEST_FOR_MODELS} snapshots in a row")
+    if len(links) > 1:
+        gaps = np.isnan(analysis.samples[0, 0])
+        pooled = analysis.samples[links].reshape(1, -1, len(gaps))
+        spectrum = periodogram(pooled if gaps.any() else fewer_series(pooled))
+        signal, link = find_signal(spectrum), 0
+    if np.isnan(signal.total[link]):
+        raise NotEstimable("nothing stands out of the noise")
+    bands = reduce_to_bands(spectrum, signal, link, analysis.filled_share)
+    return bands, fit_models(bands, families, analysis.interval)

@@ -1,0 +1,138 @@
+"""Doppler models fitted to one spectrum and ranked, with deviations and a verdict on the fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from chanproc.doppler.bands import Bands
+from chanproc.doppler.families import Family
+from chanproc.doppler.models import DopplerModel
+from chanproc.doppler.starts import Guesses
+from chanproc.doppler.whittle import PLACE, POWER, SCALE, SPREAD, Trials, add_line, deviance, maximise, shape_parameters
+from chanproc.errors import NotEstimable
+
+_REJECTION_LEVEL = 1e-3
+_TOLERATED_MISFIT = 2.0
+_FEWEST_CELLS = 4  # of the resolution, across nine tenths of the fading's power
+# The line is tried at the most promising of many bins; this much more deviance keeps false ones under 1 %.
+_LINE_SEARCH = 2 * math.log(100)
+# Fisher information does not hold for where a spectrum ends. In simulations that is known to this many resolution cells.
+_EDGE_DEVIATION = 0.7
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """One family's fit, with or without a line, whichever the BIC prefers."""
+
+    name: str
+    model: DopplerModel
+    std: dict[str, float]
+    """Standard deviations of the fitted fields of the model, widened by the root of a misfit over 1."""
+    power: float
+    """Of the fading and the line together, in the units of the periodogram."""
+    log_likelihood: float
+    """Relative to a spectrum that meets every band exactly."""
+    bic: float
+    weight: float
+    """exp(-bic / 2) as a share among the families, tempered by the best fit's misfit."""
+    misfit: float
+    """The deviance per degree of freedom; about 1 or less if the model is right."""
+    fits: bool
+    """False if the misfit is over 2, and more than chance allows."""
+    expected: np.ndarray
+    """The fitted level of each band, with noise, line and leakage."""
+
+
+def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) -> list[ModelFit]:
+    """The fits, best first, for snapshots `interval` s apart.
+
+    Raises NotEstimable if the spectrum is a line in noise, or too narrow for its shape to show.
+    """
+    listed = list(families.values())
+    variants = [Guesses(bands, with_line) for with_line in ([False, True] if bands.line else [False])]
+    starts = [
+        (k, g.with_line, start) for k, family in enumerate(listed) for g in variants for start in g.starts(family)
+    ]
+    trials = maximise(bands, listed, *(np.array(column) for column in zip(*starts, strict=True)))
+    shapes = np.array([shape_parameters(family) for family in listed])[trials.family]
+    counts = 2 + shapes + 2 * trials.with_line
+    penalty = math.log(max(8, bands.looks @ (bands.levels > 2 * (bands.floor + bands.pedestal))))
+    bic = trials.deviance + penalty * counts + _LINE_SEARCH * trials.with_line
+    if bands.line and _line_in_noise(bands) + 3 * penalty + _LINE_SEARCH <= bic.min():
+        raise NotEstimable("a steady line in noise, with no fading to model")
+    ranked = np.argsort(bic, kind="stable")
+    ranked = ranked[np.sort(np.unique(trials.family[ranked], return_index=True)[1])]
+    freedom = np.maximum(_freedom(bands, trials.expected) - counts, 1)
+    misfit = trials.deviance / freedom
+    fits = (misfit <= _TOLERATED_MISFIT) | (special.chdtrc(freedom, trials.deviance) >= _REJECTION_LEVEL)
+    weights = np.exp((bic.min() - bic) / (2 * max(1, misfit[ranked[0]])))
+    covariance = np.linalg.inv(trials.information + 1e-3 * np.eye(5)) * np.maximum(misfit, 1)[:, None, None]
+    results = [
+        ModelFit(
+            list(families)[trials.family[k]],
+            *_described(bands, listed[trials.family[k]], trials, k, covariance[k], interval),
+            power=math.exp(trials.parameters[k, POWER]) + trials.line_power[k],
+            log_likelihood=-trials.deviance[k] / 2,
+            bic=bic[k],
+            weight=weights[k] / weights[ranked].sum(),
+            misfit=misfit[k],
+            fits=bool(fits[k]),
+            expected=trials.expected[k] - bands.pedestal,
+        )
+        for k in ranked
+    ]
+    _check_fading_shows(bands, results[0], interval)
+    return results
+
+
+def _line_in_noise(bands: Bands) -> float:
+    """The deviance without any fading."""
+    noise = np.full(len(bands.levels), bands.floor + bands.pedestal)
+    for _ in range(3):
+        expected, _ = add_line(bands, noise, np.array(True))
+        noise *= np.average(bands.levels / expected, weights=bands.looks / expected)
+    return float(deviance(bands, add_line(bands, noise, np.array(True))[0]))
+
+
+def _freedom(bands: Bands, expected: np.ndarray) -> np.ndarray:
+    """The mean deviance of a true model, before its parameters are counted. The pedestal does not vary."""
+    each = 2 * bands.looks * (np.log(bands.looks) - special.digamma(bands.looks))
+    return (1 - bands.pedestal / expected) ** 2 @ each
+
+
+def _check_fading_shows(bands: Bands, fit: ModelFit, interval: float) -> None:
+    """Any family can pose as a line, by being narrow, or as the noise, by being wide."""
+    shares = fit.model.power_between(bands.knots / interval) / (1 - fit.model.line_share)
+    low, high = np.interp([0.05, 0.95], np.cumsum(shares), bands.knots[1:])
+    if high - low < _FEWEST_CELLS * bands.resolution:
+        raise NotEstimable("the spectrum is static, or too narrow for this window to show its shape")
+    beside_line = bands.line.response * fit.model.line_share * fit.power if bands.line else 0
+    if np.max(fit.expected - beside_line) < 2 * bands.floor + bands.pedestal:
+        raise NotEstimable("the fading does not rise 3 dB out of the noise")
+
+
+def _described(
+    bands: Bands, family: Family, trials: Trials, k: int, covariance: np.ndarray, interval: float
+) -> tuple[DopplerModel, dict[str, float]]:
+    """The model in SI units, and its deviations."""
+    parameters, deviations = trials.parameters[k], np.sqrt(np.abs(np.diag(covariance)))
+    scale = math.exp(parameters[SCALE])
+    scale_std = math.hypot(scale * deviations[SCALE], _EDGE_DEVIATION * bands.resolution / family.reach)
+    values, std = {"scale": scale / interval}, {"scale": scale_std / interval}
+    if family.has_centre:
+        values["centre"], std["centre"] = parameters[PLACE] / interval, deviations[PLACE] / interval
+    if family.has_angles:
+        spread = math.exp(parameters[SPREAD])
+        values |= {"mean_angle": math.acos(math.cos(parameters[PLACE])), "angle_spread": spread}
+        std |= {"mean_angle": min(deviations[PLACE], np.pi / 2), "angle_spread": spread * deviations[SPREAD]}
+    if (line := bands.line) and (line_power := trials.line_power[k]) > 0:
+        share = line_power / (line_power + math.exp(parameters[POWER]))
+        # A line is steady: only its beat with what else lies in its band makes its power and shift uncertain.
+        beat = 2 * (bands.levels[line.band] / (line_power * line.response[line.band]) - 1) / bands.looks[line.band]
+        values |= {"line_share": share, "line_shift": line.shift / interval}
+        std["line_share"] = share * (1 - share) * math.sqrt(deviations[POWER] ** 2 + max(beat, 0))
+        std["line_shift"] = bands.resolution * math.sqrt(max(beat, 0) / 12 + 1e-4) / interval
+    return DopplerModel(family, **values), std

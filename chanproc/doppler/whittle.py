@@ -1,0 +1,131 @@
+"""Maximises Whittle's likelihood of banded periodogram levels, for many models in step.
+
+A level I with expectation S and n looks has the deviance 2 n (I / S - 1 - ln(I / S)), which is twice its negative log
+likelihood up to a constant. S is a family's spectrum as the taper shows it, plus white noise, plus perhaps a line.
+
+The parameters of a trial are the logarithms of the fading power, the noise power and the scale, then the centre or the
+mean angle, then the logarithm of the angle spread. A line's power is whatever its own band holds beyond the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chanproc.doppler.bands import Bands
+from chanproc.doppler.families import Family
+
+POWER, NOISE, SCALE, PLACE, SPREAD = range(5)
+SPREAD_RANGE = (np.radians(0.5), np.radians(360))
+_MOST_STEPS = 40
+_LONGEST_STEP = np.array([2, 2, 0.7, 0.4, 1])
+# The parameters themselves, then a step up and a step down in each shape parameter.
+_STENCIL = np.vstack([np.zeros(5), *(sign * np.eye(5)[k] for k in (SCALE, PLACE, SPREAD) for sign in (1, -1))])
+
+
+@dataclass
+class Trials:
+    """Models under way, along the first axis of each array."""
+
+    family: np.ndarray  # an index
+    with_line: np.ndarray
+    parameters: np.ndarray  # [trial, 5]
+    deviance: np.ndarray
+    expected: np.ndarray  # [trial, band]
+    line_power: np.ndarray
+    score: np.ndarray  # [trial, 5]
+    information: np.ndarray  # [trial, 5, 5]
+
+
+def shape_parameters(family: Family) -> int:
+    return 1 + family.has_centre + 2 * family.has_angles
+
+
+def unit_levels(bands: Bands, family: Family, parameters: np.ndarray) -> np.ndarray:
+    """The levels [..., band] that the family gives at unit power."""
+    place = parameters[..., PLACE, None]
+    x = (bands.knots - place if family.has_centre else bands.knots) * np.exp(-parameters[..., SCALE, None])
+    angles = (place, np.exp(parameters[..., SPREAD, None])) if family.has_angles else ()
+    return bands.expected(family.tail(x, *angles))
+
+
+def add_line(bands: Bands, levels: np.ndarray, with_line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The levels [..., band] with the line that best completes them, and its power."""
+    if (line := bands.line) is None:
+        return levels, np.zeros(levels.shape[:-1])
+    power = np.maximum(bands.levels[line.band] - levels[..., line.band], 0) / line.response[line.band] * with_line
+    return levels + power[..., None] * line.response, power
+
+
+def deviance(bands: Bands, expected: np.ndarray) -> np.ndarray:
+    ratio = bands.levels / expected
+    return 2 * (ratio - 1 - np.log(ratio)) @ bands.looks
+
+
+def maximise(
+    bands: Bands, families: Sequence[Family], family: np.ndarray, with_line: np.ndarray, starts: np.ndarray
+) -> Trials:
+    """Fisher scoring from each start, with a step that shrinks until it gains.
+
+    A trial ends when its gains are negligible, or too small ever to close its distance from the best one.
+    """
+    trials = _evaluate(bands, families, family, with_line, starts)
+    damping, going = np.full(len(starts), 1e-3), np.arange(len(starts))
+    for _ in range(_MOST_STEPS):
+        step, promise = _step(trials.information[going], trials.score[going], damping[going])
+        behind = trials.deviance[going] - trials.deviance.min()
+        misfit = max(1, trials.deviance.min() / len(bands.levels))
+        worth_it = promise > 0.05 * misfit**2 + 0.02 * np.maximum(behind - 20, 0)
+        going, step = going[worth_it], step[worth_it]
+        if not len(going):
+            break
+        moved = _bounded(bands, trials.parameters[going] + step)
+        tried = _evaluate(bands, families, family[going], with_line[going], moved)
+        better = tried.deviance < trials.deviance[going]
+        for name, values in vars(tried).items():
+            getattr(trials, name)[going[better]] = values[better]
+        damping[going] = np.where(better, damping[going] / 5, np.maximum(damping[going] * 8, 0.02))
+    return trials
+
+
+def _step(information: np.ndarray, score: np.ndarray, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Marquardt's step, and the fall in deviance that it promises."""
+    ridge = damping[:, None] * np.diagonal(information, axis1=1, axis2=2) + 0.1
+    step = np.linalg.solve(information + ridge[..., None] * np.eye(5), score[..., None])[..., 0]
+    step /= np.maximum(np.max(np.abs(step) / _LONGEST_STEP, axis=-1, keepdims=True), 1)
+    return step, np.vecdot(step, 2 * score - (information @ step[..., None])[..., 0])
+
+
+def _bounded(bands: Bands, parameters: np.ndarray) -> np.ndarray:
+    parameters[:, SCALE] = np.clip(parameters[:, SCALE], np.log(bands.resolution / 10), 0)
+    parameters[:, SPREAD] = np.clip(parameters[:, SPREAD], *np.log(SPREAD_RANGE))
+    return parameters
+
+
+def _evaluate(
+    bands: Bands, families: Sequence[Family], family: np.ndarray, with_line: np.ndarray, parameters: np.ndarray
+) -> Trials:
+    # Slopes are taken over about a bin: the pole at the edge of a spectrum makes closer ones erratic.
+    steps = np.full(parameters.shape, 0.02)
+    steps[:, SCALE] = steps[:, PLACE] = np.minimum(bands.resolution / 2 * np.exp(-parameters[:, SCALE]), 0.02)
+    shapes = np.zeros((len(parameters), len(_STENCIL), len(bands.levels)))
+    for index in set(family.tolist()):
+        rows, points = family == index, 1 + 2 * shape_parameters(families[index])
+        if families[index].has_centre:
+            steps[rows, PLACE] *= np.exp(parameters[rows, SCALE])
+        around = parameters[rows, None] + _STENCIL[:points] * steps[rows, None]
+        shapes[rows, :points] = unit_levels(bands, families[index], around)
+    power, noise = np.exp(parameters[:, [POWER]]), np.exp(parameters[:, [NOISE]])
+    slopes = np.empty((len(parameters), 5, len(bands.levels)))
+    slopes[:, POWER], slopes[:, NOISE] = power * shapes[:, 0], noise
+    slopes[:, SCALE:] = (shapes[:, 1::2] - shapes[:, 2::2]) * (power / (2 * steps[:, SCALE:]))[..., None]
+    expected, line_power = add_line(bands, slopes[:, POWER] + noise + bands.pedestal, with_line)
+    if (line := bands.line) is not None:
+        taken_up = slopes[..., line.band] * (line_power[:, None] > 0) / line.response[line.band]
+        slopes -= taken_up[..., None] * line.response
+    weighted = slopes * (bands.looks / expected**2)[:, None]
+    score = (weighted @ (bands.levels - expected)[..., None])[..., 0]
+    information = weighted @ slopes.swapaxes(1, 2)
+    return Trials(
+        family.copy(), with_line.copy(), parameters, deviance(bands, expected), expected, line_power, score, information
+    )

@@ -1,0 +1,57 @@
+"""The reasons for missing Doppler figures, and the warnings."""
+
+import numpy as np
+
+from chanproc.doppler.analysis import Analysis
+from chanproc.doppler.spreads import NEAR_ALIAS_LIMIT, share_near_alias_limit
+
+POOR_FIT = (
+    "Even the best Doppler model fits badly in places (doppler_model_fits is 0), so its speed and other parameters are"
+    " rough. The spectrum may hold several lines or clusters, or change within the window."
+)
+
+
+def notes(analysis: Analysis, order: int | None) -> list[tuple[np.ndarray, str]]:
+    """Each note, with the links of the analysis that it applies to."""
+    found = np.isfinite(analysis.mean)
+    return [
+        (~found, "nothing stands out of the noise, or the fading is faster than the snapshots"),
+        (found & (analysis.model.order < (order or 0)), f"too few snapshots in a row for AR order {order}"),
+        (found & np.isnan(analysis.peak), "the AR spectrum has no peak on the signal"),
+        (found & np.isnan(analysis.peak_to_peak), "no peak-to-peak spread: no distinct peak on each side of zero"),
+        (
+            analysis.peak_to_peak * analysis.model.order * analysis.interval < 0.5,
+            "the AR order is low for peaks this close, and may draw them together",
+        ),
+        (analysis.spread < analysis.resolution / 3, "the RMS spread is under a third of the resolution, and is rough"),
+        (np.isposinf(analysis.coherence_time), "no coherence time: the correlation stays high for half the window"),
+        (analysis.coherence_time == 0, "no coherence time: it is shorter than the snapshot interval"),
+        (found & np.isnan(analysis.correlation_width), "no correlation width: less varies than the noise"),
+        (np.isposinf(analysis.correlation_width), "no correlation width: it is longer than the window"),
+        (analysis.correlation_width == 0, "no correlation width: it is under two snapshot intervals"),
+    ]
+
+
+def warnings(analysis: Analysis, alias_limit: float, limit: float) -> list[str]:
+    """`alias_limit` is half the recording's snapshot rate and `limit` is 2 v fc / c, or NaN; both in Hz."""
+    ambiguity = f"a shift f cannot be told from f \u00b1 {2 * alias_limit:.4g} Hz"
+    signal = analysis.signal
+    # A fifth of the axis is near the limit; of many noisy links, a few will hold power there by chance.
+    near_limit = np.nan_to_num(share_near_alias_limit(analysis.spectrum, signal)) > 0.05
+    conditions = {
+        f"Doppler power lies near the alias limit of \u00b1{alias_limit:.4g} Hz: {ambiguity}. The Doppler figures"
+        " may be wrong; take snapshots faster.": near_limit.mean() > 0.1,
+        f"The speed allows Doppler shifts of \u00b1{limit / 2:.4g} Hz, near or beyond the alias limit of"
+        f" \u00b1{alias_limit:.4g} Hz: {ambiguity}.": limit / 2 > 2 * NEAR_ALIAS_LIMIT * alias_limit,
+        "Most of the power is flat over Doppler and is taken for noise. It may instead be fading beyond the alias limit"
+        f" of \u00b1{alias_limit:.4g} Hz, or snapshots that each have their own phase (set `coherent: false`).": (
+            np.median(signal.floor / analysis.spectrum.power.mean(-1)) > 0.5
+        ),
+        f"A peak-to-peak Doppler spread exceeds 2 v fc / c = {limit:.4g} Hz. Check the speed, the carrier and the"
+        " snapshot interval; or else something other than one end moves.": (
+            limit > 0 and np.mean(analysis.peak_to_peak > 1.05 * limit + analysis.resolution) > 0.1
+        ),
+        "Over a tenth of the snapshots were missing from the even grid and were interpolated. The Doppler SNR is then"
+        " too high, and the tails of the spectrum are less certain.": analysis.filled_share > 0.1,
+    }
+    return [text for text, holds in conditions.items() if holds]

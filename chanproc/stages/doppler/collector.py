@@ -1,0 +1,153 @@
+"""Runs the Doppler analysis on one window after another, and gathers the stage's dataset."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from chanproc.channel import Window, variable
+from chanproc.doppler.analysis import Analysis, analyse, fit_links
+from chanproc.doppler.fitting import ModelFit
+from chanproc.doppler.links import LinkGroup, link_groups
+from chanproc.doppler.resampling import typical_interval
+from chanproc.errors import NotEstimable
+from chanproc.stages.base import Inputs
+from chanproc.stages.columns import LINKS
+from chanproc.stages.doppler import cautions
+from chanproc.stages.doppler.columns import COLUMNS, DOPPLER_MODELS, MODEL_FIELDS
+from chanproc.stages.doppler.curves import Curves
+from chanproc.stages.doppler.settings import DopplerSettings
+
+_SI_UNITS = {"hz": "Hz", "ms": "s", "db": "1", "mps": "m/s", "deg": "rad", "": "1"}
+_TEXTS = ("doppler_model", "doppler_note", "fit_model")
+
+
+class Collector:
+    """The variables of links.csv are kept as [window, link], and the fits as rows."""
+
+    def __init__(self, inputs: Inputs[DopplerSettings]) -> None:
+        channel, speed = inputs.channel, inputs.setup.speed_mps
+        assert channel.times is not None
+        interval = typical_interval(channel.times)
+        self.inputs, self.options, self.families = inputs, inputs.settings.options(), inputs.settings.families()
+        self.shape = (len(inputs.windows), *channel.shape[1:3])
+        self.wavelength = channel.wavelength
+        self.alias_limit = 1 / (2 * interval)
+        self.limit = np.nan if speed is None else 2 * speed / self.wavelength
+        self.resolution = np.full(self.shape[0], np.nan)
+        flat = (self.shape[0], self.shape[1] * self.shape[2])
+        self.links: dict[str, np.ndarray] = {
+            column.shows: np.full(flat, "", object) if column.shows in _TEXTS else np.full(flat, np.nan)
+            for column in COLUMNS
+            if column.table is LINKS
+        }
+        self.fits: list[dict[str, Any]] = []
+        self.curves = Curves(interval, flat[1], inputs.windows)
+
+    def add(self, window: Window) -> None:
+        assert window.times is not None
+        groups = list(link_groups(window.h.reshape(len(window.h), -1, window.h.shape[-1]), window.times))
+        power = np.zeros(self.shape[1] * self.shape[2])
+        for group in groups:
+            power[group.links] = group.power
+        self._note(window.index, np.flatnonzero(power == 0), "no samples")
+        places = np.argsort(np.argsort(-power, kind="stable"))
+        for group in groups:
+            try:
+                analysis = analyse(group.samples, group.times, self.options)
+            except NotEstimable as reason:
+                self._note(window.index, group.links, str(reason))
+                continue
+            self._add_figures(window.index, group.links, analysis)
+            self.curves.add_links(window.index, places[group.links], group.links, group.power, analysis)
+            if self.families:
+                self._add_models(window.index, group, analysis, places[group.links])
+
+    def _note(self, window: int, links: np.ndarray, text: str) -> None:
+        notes = self.links["doppler_note"][window]
+        joined = {before: f"{before}; {text}" if before else text for before in set(notes[links])}
+        notes[links] = [joined[before] for before in notes[links]]
+
+    def _add_figures(self, window: int, links: np.ndarray, analysis: Analysis) -> None:
+        def if_measured(time: np.ndarray) -> np.ndarray:
+            return np.where(np.isfinite(time) & (time > 0), time, np.nan)
+
+        signal = analysis.signal
+        figures = {
+            "doppler_peak": analysis.peak,
+            "doppler_peak_to_peak": analysis.peak_to_peak,
+            "mean_doppler": analysis.mean,
+            "rms_doppler_spread": analysis.spread,
+            "rms_doppler": np.hypot(analysis.mean, analysis.spread),
+            "coherence_time": if_measured(analysis.coherence_time),
+            "correlation_width": if_measured(analysis.correlation_width),
+            "doppler_snr": signal.total / signal.floor,
+            "doppler_threshold": signal.threshold / signal.floor,
+            "doppler_ar_order": analysis.model.order,
+        }
+        for name, values in figures.items():
+            self.links[name][window, links] = values
+        self.resolution[window] = np.fmax(self.resolution[window], analysis.resolution)
+        for applies, text in cautions.notes(analysis, self.options.order):
+            if applies.any():
+                self._note(window, links[applies], text)
+        for text in cautions.warnings(analysis, self.alias_limit, self.limit):
+            self.inputs.warn(text)
+
+    def _add_models(self, window: int, group: LinkGroup, analysis: Analysis, places: np.ndarray) -> None:
+        live = np.flatnonzero(np.isfinite(analysis.mean))
+        for chosen in [live] if len(live) and self.inputs.settings.pools(len(live)) else live[:, None]:
+            links = group.links[chosen]
+            try:
+                bands, fits = fit_links(analysis, chosen, self.families)
+            except NotEstimable as reason:
+                self._note(window, links, f"no model: {reason}")
+                continue
+            self._add_best(window, links, fits[0])
+            ports = divmod(links[0], self.shape[2]) if len(links) == 1 else (np.nan, np.nan)
+            self.fits += [{"window": window, "rx": ports[0], "tx": ports[1], **self._row(fit)} for fit in fits]
+            if places[chosen].min() == 0:
+                self.curves.add_fits(window, bands, fits, analysis.interval)
+
+    def _add_best(self, window: int, links: np.ndarray, fit: ModelFit) -> None:
+        row = self._row(fit)
+        values = {f"doppler_{name}": row[name] for name in ("model", *MODEL_FIELDS)}
+        values |= {"doppler_model_weight": fit.weight, "doppler_model_fits": fit.fits}
+        if speed_of := fit.model.family.speed_of:
+            values[f"{speed_of}_speed"] = row["speed"]
+        for name, value in values.items():
+            self.links[name][window, links] = value
+        if len(links) > 1:
+            self._note(window, links, f"the model is fitted to {len(links)} links together")
+        if not fit.fits:
+            self._note(window, links, "even the best model fits badly")
+            self.inputs.warn(cautions.POOR_FIT)
+
+    def _row(self, fit: ModelFit) -> dict[str, Any]:
+        row = {"model": fit.name} | {name: getattr(fit, name) for name in ("log_likelihood", "bic", "weight", "misfit")}
+        for field in MODEL_FIELDS:
+            row[field] = getattr(fit.model, field) if field in fit.std or field == "line_share" else np.nan
+            row[f"{field}_std"] = fit.std.get(field, np.nan)
+        wavelength = self.wavelength if fit.model.family.speed_of else np.nan
+        return row | {"speed": fit.model.scale * wavelength, "speed_std": fit.std["scale"] * wavelength}
+
+    def dataset(self) -> xr.Dataset:
+        if np.isnan(self.resolution).all():
+            reasons = set(self.links["doppler_note"].ravel())
+            raise NotEstimable(min(reasons - {"no samples"} or reasons))
+        values = {name: array.reshape(self.shape) for name, array in self.links.items()}
+        values["doppler_resolution"] = self.resolution
+        values["doppler_limit"] = np.full(self.shape[0], self.limit)
+        values["doppler_alias_limit"] = np.full(self.shape[0], self.alias_limit)
+        for name in self.fits[0] if self.fits else ():
+            values[f"fit_{name}"] = np.array([row[name] for row in self.fits], object if name == "model" else None)
+        variables = {
+            column.shows: variable(
+                column.table.dims, values[column.shows], "" if column.shows in _TEXTS else _SI_UNITS[column.unit]
+            )
+            for column in COLUMNS
+            if column.shows in values
+        }
+        if self.fits:
+            variables["fit_window"] = variable(DOPPLER_MODELS.dims, values["fit_window"])
+        return xr.Dataset(variables | self.curves.variables(), attrs={"coherence_level": self.options.coherence_level})

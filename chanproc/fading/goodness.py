@@ -1,4 +1,4 @@
-"""Kolmogorov-Smirnov and chi-square tests of a fitted distribution: the classic ones, and ones that keep their level."""
+"""Kolmogorov-Smirnov and chi-square tests of a fit: the classic ones, and ones that keep their level."""
 
 from dataclasses import dataclass
 from functools import cache

@@ -36,7 +36,7 @@ def local_mean(power: np.ndarray, length: np.ndarray) -> np.ndarray:
 
 
 def without_shadowing(power: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """Powers [row, sample, line] over their local mean, at their own mean power; a length of 0 leaves a row as it is."""
+    """Powers [row, sample, line] over their local mean, at their own mean power; a length of 0 changes nothing."""
     rows = np.flatnonzero(length)
     if not len(rows):
         return power

@@ -1,4 +1,6 @@
-"""Path gain against distance, G_dB(d) = G_dB(1 m) - 10 n log10(d / 1 m) + X, with X normal (Wyne 2009, paper III, eq. 1).
+"""Path gain against distance (Wyne 2009, paper III, eq. 1).
+
+    G_dB(d) = G_dB(1 m) - 10 n log10(d / 1 m) + X,  X normal
 
 A censored point is one whose gain is only known to be at most the value given, because it has sunk into the noise.
 """

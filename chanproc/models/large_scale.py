@@ -1,0 +1,215 @@
+"""Path loss, shadowing and the Rice factor of a group of measurements (Wyne 2009, paper III)."""
+
+import numpy as np
+import pandas as pd
+
+from chanproc.errors import NotEstimable
+from chanproc.large_scale.k_mixture import KMixture, fit_k_mixture
+from chanproc.large_scale.path_loss import PathLoss, fit_close_in, fit_floating, is_noise, without_noise
+from chanproc.large_scale.process import Sampling, fit_process, line_errors
+from chanproc.large_scale.shadowing import area_places
+from chanproc.models import resampling
+from chanproc.models.base import Estimate, Group, Parameters, numbers, required
+from chanproc.simulate.route import RouteModel
+from chanproc.stages.columns import Parameter
+from chanproc.stages.large_scale.fits import correlation_rows, parameter_rows, path_loss_rows, with_deviations
+
+_GAUSSIAN = ("exponent_mean", "exponent_std", "gain_1m_mean_db", "gain_1m_std_db", "correlation")
+_MIXTURE = ("c3", "c2", "c1", "c0", "sigma_db", "a1", "a0")
+_LEAST_SNR_DB = 10.0
+_LEAST_AREAS = 4
+
+
+def fit(group: Group) -> list[Estimate]:
+    """Everything that the group's rows of route.csv allow."""
+    areas = group.rows("route", "gain_db")
+    if areas.empty:
+        return []
+    areas = with_noise_floor(areas)
+    placed = areas[np.isfinite(numbers(areas, "distance_m"))]
+    routes = long_routes(areas)
+    rows = [*_pooled_path_loss(placed), *_k_mixture(placed), *_geometry(placed)] if len(placed) else []
+    rows += _of_routes(routes, group.fitted("path_loss")) if len(routes) else []
+    estimates = [Estimate(row.model, row.parameter, row.value, row.std, row.note) for row in rows]
+    return estimates + _means(group, areas)
+
+
+def with_noise_floor(areas: pd.DataFrame) -> pd.DataFrame:
+    """Rows of route.csv with the profiles' floors as noise, if taken together they behave as noise does."""
+    known, profile = numbers(areas, "noise_floor_db"), numbers(areas, "profile_floor_db")
+    believed = is_noise(10 ** (numbers(areas, "gain_db") / 10), 10 ** (profile / 10))
+    return areas.assign(noise_floor_db=np.where(np.isnan(known) & believed, profile, known))
+
+
+def signal_gain(areas: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The gains in dB of rows of route.csv less their noise, and which are censored."""
+    return without_noise(*(10 ** (numbers(areas, name) / 10) for name in ("gain_db", "noise_floor_db")))
+
+
+def runs_of(areas: pd.DataFrame) -> np.ndarray:
+    """A number from 0 for the measurement of each row."""
+    return pd.factorize(areas["id"])[0]
+
+
+def _draws(runs: int) -> np.ndarray:
+    """[resample, run], the first being the group as it is."""
+    return np.vstack([np.ones(runs), resampling.draw_counts(runs)])
+
+
+def _pooled_path_loss(areas: pd.DataFrame) -> list[Parameter]:
+    run, distance = runs_of(areas), numbers(areas, "distance_m")
+    gain_db, censored = signal_gain(areas)
+    reference = numbers(areas, "reference_m"), numbers(areas, "reference_gain_db")
+
+    def deviations(law: PathLoss) -> np.ndarray:
+        by_run = np.transpose([np.bincount(run, influence) for influence in law.influence.T])
+        return with_deviations(_draws(len(by_run)) @ by_run, len(by_run))[1]
+
+    note = f"{censored.sum()} of {len(censored)} areas are censored" if censored.any() else ""
+    note = note or resampling.ONE_MEASUREMENT * int(run.max() == 0)
+    rows = path_loss_rows("path_loss", lambda: fit_floating(distance, gain_db, censored), deviations, note)
+    rows += path_loss_rows(
+        "path_loss_close_in", lambda: fit_close_in(distance, gain_db, *reference, censored), deviations, note
+    )
+    if censored.any():
+        raw, note = numbers(areas, "gain_db"), "for comparison: noise taken for signal"
+        rows += path_loss_rows("path_loss_least_squares", lambda: fit_floating(distance, raw), deviations, note)
+    return rows
+
+
+def usable_k(areas: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have a Rice factor which noise has not lowered."""
+    noisy = numbers(areas, "gain_db") < numbers(areas, "noise_floor_db") + _LEAST_SNR_DB
+    return areas[np.isfinite(numbers(areas, "k_rice")) & ~noisy]
+
+
+def _k_mixture(areas: pd.DataFrame) -> list[Parameter]:
+    areas = usable_k(areas)
+    run, distance = runs_of(areas), numbers(areas, "distance_m")
+
+    def fitted() -> tuple[np.ndarray, np.ndarray]:
+        if areas.empty:
+            raise NotEstimable("no small-scale area has enough samples for a Rice factor")
+        runs = run.max() + 1
+        values, deviations = with_deviations(fit_k_mixture(run, distance, numbers(areas, "k_rice"), _draws(runs)), runs)
+        return np.append(values, [distance.min(), distance.max()]), np.append(deviations, [np.nan] * 2)
+
+    return parameter_rows("k_mixture", (*_MIXTURE, "nearest_m", "farthest_m"), fitted)
+
+
+def _geometry(areas: pd.DataFrame) -> list[Parameter]:
+    """What was measured, for drawing the like again."""
+    distance, length, step = (numbers(areas, name) for name in ("distance_m", "length_m", "step_m"))
+    reach = np.minimum(np.nan_to_num(length - step).clip(0) / 2, distance / 2)
+    values = {"nearest_m": np.min(distance - reach), "farthest_m": np.max(distance + reach)}
+    if np.isfinite(step).any():
+        values["step_m"] = np.nanmedian(step)
+    if np.any(length > 0):
+        values["area_wavelengths"] = np.median((length / numbers(areas, "wavelength_m"))[length > 0])
+    return [Parameter("route", name, float(value)) for name, value in values.items()]
+
+
+def long_routes(areas: pd.DataFrame) -> pd.DataFrame:
+    """The rows of route.csv that show shadowing along a route of several areas."""
+    areas = areas[np.isfinite(numbers(areas, "shadowing_db"))]
+    return areas[areas.groupby("id")["id"].transform("size") >= _LEAST_AREAS]
+
+
+def _of_routes(areas: pd.DataFrame, laws: pd.DataFrame) -> list[Parameter]:
+    """The shadowing about each route's own trend, and how those trends vary from route to route."""
+    laws = laws[np.isfinite(numbers(laws, "exponent"))].set_index("id")
+    with_law = areas["id"].isin(laws.index)
+    areas = areas[with_law] if with_law.any() else areas
+    run, ids = pd.factorize(areas["id"])
+    draws = _draws(len(ids))
+    position, level_db, distance = (numbers(areas, name) for name in ("position_m", "shadowing_db", "distance_m"))
+    spacing = area_places(run, position)[1]
+    fading_variance = np.mean(np.nan_to_num(numbers(areas, "gain_std_db")) ** 2)
+    sampling = Sampling(min(float(np.median(numbers(areas, "length_m"))), spacing), spacing, fading_variance)
+    regressors = np.column_stack([np.ones(len(run)), np.log(distance)])[:, : 1 + with_law.any()]
+    process = fit_process(run, regressors, level_db, sampling, draws)
+    rows = correlation_rows(run, position, level_db, draws) + parameter_rows(
+        "shadowing_process",
+        ("sigma_db", "decorrelation_m"),
+        lambda: with_deviations(np.column_stack([process.sigma_db, process.decorrelation]), len(ids)),
+        "allows for the fitted trends, the averaging over areas and the small-scale fading",
+    )
+    if with_law.any():
+        lines = laws.loc[ids, ["exponent", "gain_1m_db"]].to_numpy(float)
+        errors = line_errors(run, distance, process, sampling, draws)
+        note = "without the scatter that shadowing gives the fits"
+        rows += parameter_rows("path_loss_gaussian", _GAUSSIAN, lambda: _gaussian(lines, draws, 0))
+        rows += parameter_rows("path_loss_gaussian_corrected", _GAUSSIAN, lambda: _gaussian(lines, draws, errors), note)
+    return rows
+
+
+def _gaussian(laws: np.ndarray, draws: np.ndarray, error: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The joint normal distribution of ``laws`` [run, (exponent, gain)], less the covariance of their errors."""
+    runs = len(laws)
+    if runs < 3:
+        raise NotEstimable("fewer than 3 routes")
+    centre = laws.mean(axis=0)
+    shift = draws @ (laws - centre) / runs
+    products = np.tensordot(draws, (laws - centre)[:, :, None] * (laws - centre)[:, None, :], 1)
+    covariance = (products - runs * shift[:, :, None] * shift[:, None, :]) / (runs - 1) - error
+    exponent_std, gain_std = np.sqrt(np.maximum(covariance[:, [0, 1], [0, 1]], 0)).T
+    correlation = np.clip(
+        covariance[:, 0, 1] / np.where(exponent_std * gain_std > 0, exponent_std * gain_std, np.nan), -1, 1
+    )
+    exponent, gain = (centre + shift).T
+    return with_deviations(np.column_stack([exponent, exponent_std, gain, gain_std, correlation]), runs)
+
+
+def _means(group: Group, areas: pd.DataFrame) -> list[Estimate]:
+    """Means over routes and areas of what each has on its own."""
+    estimates = []
+    for model, name in (("small_scale", "decorrelation_m"), ("rice_correlation", "direction_cosine")):
+        if len(fits := group.fitted(model)):
+            estimates.append(Estimate.of(model, name, resampling.mean(fits["id"], numbers(fits, name))))
+    if len(fits := group.fitted("shadowing")):
+        rms = resampling.of_means(fits["id"], [numbers(fits, "sigma_db") ** 2], np.sqrt)
+        estimates.append(Estimate.of("shadowing", "sigma_db", rms))
+    clear = usable_k(areas)
+    if np.isfinite(coherence := numbers(clear, "power_coherence_mhz")).any():
+        # Under an exponential delay profile the power's autocovariance is 1 / (1 + (2 pi spread df)^2), at any K.
+        spread = resampling.of_means(clear["id"], [np.log(coherence)], lambda log: 1e3 / (2 * np.pi * np.exp(log)))
+        estimates.append(Estimate.of("small_scale", "diffuse_delay_spread_ns", spread))
+    return estimates
+
+
+def route_model(parameters: Parameters) -> RouteModel:
+    """The model to draw routes from.
+
+    It takes the fits that are corrected for the analysis's own bias, so that drawn routes analyse as the measured ones
+    did. Without them, all scatter about the pooled law is shadowing. Without a Rice factor, the fading is Rayleigh.
+    """
+    exponent, gain, sigma = required(parameters, "path_loss", "exponent", "gain_1m_db", "sigma_db")
+    between = parameters.get("path_loss_gaussian_corrected", {})
+    along = parameters.get("shadowing_process", {})
+    optional = {
+        "exponent_std": between.get("exponent_std"),
+        "gain_1m_std_db": between.get("gain_1m_std_db"),
+        "correlation": between.get("correlation"),
+        "decorrelation": along.get("decorrelation_m"),
+        "area_wavelengths": parameters.get("route", {}).get("area_wavelengths"),
+        "direction_cosine": parameters.get("rice_correlation", {}).get("direction_cosine"),
+        "delay_spread": parameters.get("small_scale", {}).get("diffuse_delay_spread_ns", np.nan) * 1e-9,
+    }
+    return RouteModel(
+        between.get("exponent_mean", exponent),
+        between.get("gain_1m_mean_db", gain),
+        k_mixture(parameters),
+        shadowing_db=along.get("sigma_db", sigma) if "exponent_mean" in between else sigma,
+        **{name: value for name, value in optional.items() if value is not None and np.isfinite(value)},
+    )
+
+
+def k_mixture(parameters: Parameters) -> KMixture:
+    """The fitted mixture; Rayleigh fading if there is none."""
+    try:
+        *mean, sigma, a1, a0, nearest, farthest = required(
+            parameters, "k_mixture", *_MIXTURE, "nearest_m", "farthest_m"
+        )
+    except NotEstimable:
+        return KMixture((0.0,), 0.0, (0.0,))
+    return KMixture(tuple(mean), sigma, (a1, a0), nearest, farthest)

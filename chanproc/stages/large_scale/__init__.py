@@ -1,0 +1,175 @@
+"""Gain against distance, shadowing, and the fading in each small-scale area, for a route or for one place."""
+
+import numpy as np
+import xarray as xr
+
+from chanproc.channel import variable
+from chanproc.errors import NotEstimable
+from chanproc.fading.analysis import LEAST_INDEPENDENT
+from chanproc.large_scale.areas import Areas, area_gains, centre_distance, cut_route, fit_route, sliding_mean
+from chanproc.large_scale.path_loss import free_space_gain_db, is_noise, without_noise
+from chanproc.stages.base import Cost, Inputs, Stage, Traits, needs_channel
+from chanproc.stages.columns import parameter_variables
+from chanproc.stages.large_scale.areas import profile_floors, small_scale_values, snapshot_power
+from chanproc.stages.large_scale.columns import AREA_COLUMNS, COLUMNS
+from chanproc.stages.large_scale.route import (
+    Values,
+    path_loss_parameters,
+    shadowing_parameters,
+    small_scale_parameters,
+)
+from chanproc.stages.large_scale.settings import LargeScaleSettings
+from chanproc.stages.setup import Setup
+
+_LEAST_SNR = 10.0
+
+
+def unfit(traits: Traits, setup: Setup) -> str | None:
+    placed = setup.distance_m or (setup.rx_position_m and setup.tx_position_m)
+    if traits.path_list or traits.route or traits.distance or placed:
+        return needs_channel(traits, setup)
+    return "no distance or route is given (distance_m, distance_variable or step_m)"
+
+
+def run(inputs: Inputs[LargeScaleSettings]) -> xr.Dataset:
+    channel = inputs.channel
+    power, distance = snapshot_power(channel), _distance(inputs)
+    varies = bool(np.fmax.reduce(distance) > np.fmin.reduce(distance))
+    travelled = _travelled(inputs, distance, varies)
+    areas = cut_route(travelled, inputs.settings.area_wavelengths * channel.wavelength)
+    area = _geometry(inputs, areas, travelled, distance) | _floors(inputs, areas, power)
+    area["gain"], area_trend, trend = _trend(areas, power, distance, area["noise_floor"])
+    gain_db, area["censored"] = without_noise(area["gain"], area["noise_floor"])
+    above_noise = np.where(area["censored"], np.nan, 1)
+    area["shadowing"] = (gain_db - 10 * np.log10(area_trend)) * above_noise
+
+    signal = (power - areas.each(np.nan_to_num(area["noise_floor"]))) * areas.each(above_noise)
+    large_scale, whole = sliding_mean(signal / trend, travelled, areas.length)
+    large_scale[~(large_scale > 0)] = np.nan
+    noisy = areas.each(area["gain"] < _LEAST_SNR * area["noise_floor"])
+    area |= small_scale_values(channel, areas, travelled, np.where(noisy, np.nan, trend * large_scale))
+    parameters = path_loss_parameters(area, power, distance) if varies else []
+    variables = {}
+    if areas.step:
+        parameters += shadowing_parameters(area, large_scale[whole]) + small_scale_parameters(area)
+        _warn_of_few_samples(inputs, area)
+        variables = _route_variables(area, travelled, distance, power, trend, large_scale)
+    else:
+        del area["shadowing"], area["step"]
+    for column, units in AREA_COLUMNS.items():
+        if column.shows in area:
+            variables.setdefault(column.shows, variable("area", area[column.shows], units, column.description))
+    return xr.Dataset(variables | parameter_variables(parameters))
+
+
+def _distance(inputs: Inputs[LargeScaleSettings]) -> np.ndarray:
+    """[snapshot], NaN where it is not known."""
+    setup, distance = inputs.setup, inputs.channel.distance
+    if distance is None:
+        placed = setup.rx_position_m and setup.tx_position_m
+        between = (
+            np.linalg.norm(np.subtract(*np.array([setup.rx_position_m, setup.tx_position_m]))) if placed else np.nan
+        )
+        distance = np.full(inputs.channel.shape[0], setup.distance_m or between, float)
+    if np.any(distance <= 0):
+        inputs.warn("Distances of 0 m or less have no path loss, and were left out of it.")
+    return np.where(distance > 0, distance, np.nan)
+
+
+def _travelled(inputs: Inputs[LargeScaleSettings], distance: np.ndarray, varies: bool) -> np.ndarray:
+    """[snapshot]: the way covered, by the route, by speed and time, or else by the changes of distance."""
+    channel = inputs.channel
+    if channel.route is not None:
+        steps = np.diff(channel.route)
+    elif varies and channel.times is not None and inputs.setup.speed_mps:
+        steps = inputs.setup.speed_mps * np.diff(channel.times)
+    elif varies:
+        known = np.flatnonzero(np.isfinite(distance))
+        steps = np.diff(np.interp(np.arange(len(distance)), known, distance[known]))
+    else:
+        steps = np.zeros(len(distance) - 1)
+    return np.append(0, np.cumsum(np.abs(steps)))
+
+
+def _geometry(inputs: Inputs[LargeScaleSettings], areas: Areas, travelled: np.ndarray, distance: np.ndarray) -> Values:
+    settings, wavelength = inputs.settings, inputs.channel.wavelength
+    reference_gain = settings.reference_gain_db
+    if reference_gain is None:
+        reference_gain = free_space_gain_db(settings.reference_m, wavelength)
+    extent = travelled[areas.stop - 1] - travelled[areas.start]
+    same = {"step": areas.step, "wavelength": wavelength, "reference": settings.reference_m}
+    return {
+        **{name: np.full(len(extent), value) for name, value in (same | {"reference_gain": reference_gain}).items()},
+        "position": areas.mean(travelled),
+        "length": np.where(extent > 0, extent + areas.step, 0),
+        "distance": centre_distance(areas, distance),
+    }
+
+
+def _floors(inputs: Inputs[LargeScaleSettings], areas: Areas, power: np.ndarray) -> Values:
+    given, unknown = inputs.settings.noise_floor_db, np.full(len(areas.start), np.nan)
+    if given == "none":
+        return {"noise_floor": unknown}
+    if given != "auto":
+        return {"noise_floor": np.full(len(unknown), 10 ** (given / 10))}
+    floors = profile_floors(inputs.channel, areas)
+    return {"profile_floor": floors, "noise_floor": floors if is_noise(areas.mean(power), floors) else unknown}
+
+
+def _trend(
+    areas: Areas, power: np.ndarray, distance: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The areas' gains, and the trend at each area and snapshot: the path-loss law, or a constant if there is none."""
+    try:
+        law = fit_route(areas, power, distance, noise)
+    except NotEstimable:
+        gain = areas.mean(power)
+        gain_db, censored = without_noise(gain, noise)
+        seen = gain_db[np.isfinite(gain_db) & ~censored]
+        level = 10 ** (seen.mean() / 10) if len(seen) else np.nan
+        return gain, np.full(len(gain), level), np.full(len(power), level)
+    at_areas, at_snapshots = (10 ** (law.gain_db(d) / 10) for d in (centre_distance(areas, distance), distance))
+    return area_gains(areas, power, distance, float(np.clip(law.exponent, -10, 10))), at_areas, at_snapshots
+
+
+def _warn_of_few_samples(inputs: Inputs[LargeScaleSettings], area: Values) -> None:
+    effective = area["effective_samples"][np.isfinite(area["effective_samples"])]
+    if len(effective) and np.median(effective) < LEAST_INDEPENDENT / 2:
+        inputs.warn(
+            f"A small-scale area holds only about {np.median(effective):.0f} independent samples, so small-scale "
+            "fading adds to the shadowing and K is rough. Raise large_scale.area_wavelengths if the route allows."
+        )
+
+
+def _route_variables(
+    area: Values, travelled: np.ndarray, distance: np.ndarray, power: np.ndarray, trend: np.ndarray, lsf: np.ndarray
+) -> dict[str, xr.Variable]:
+    lags = np.arange(area["autocovariance"].shape[1]) * area["step"][0]
+    return {
+        "travelled": variable("time", travelled, "m", "way travelled"),
+        "snapshot_distance": variable("time", distance, "m", "distance between the two ends"),
+        "snapshot_gain": variable("time", power, "1", "mean power over links and tones"),
+        "trend": variable("time", trend, "1", "gain by the path-loss law"),
+        "large_scale_fading": variable("time", lsf, "1", "sliding mean of the gain over its trend"),
+        "separation": variable("lag", lags, "m", "separation along the route"),
+        "autocovariance": variable(
+            ("area", "lag"), area["autocovariance"], "1", "of the small-scale power, normalised"
+        ),
+    }
+
+
+STAGE = Stage(
+    "large_scale",
+    "Large scale",
+    LargeScaleSettings,
+    run,
+    COLUMNS,
+    needs=("ingest",),
+    uses=("distance_m", "rx_position_m", "tx_position_m", "speed_mps"),
+    unfit=unfit,
+    references=(
+        "S. Wyne, Characterization of single- and multi-antenna wireless channels, doctoral thesis, Lund University, "
+        "2009.",
+    ),
+    cost=Cost(0.02, 0.04),
+)

@@ -1,0 +1,28 @@
+"""The table of the large-scale stage."""
+
+from chanproc.stages.columns import PARAMETER_COLUMNS, Column, Table
+
+ROUTE = Table("route", ("area",), "small-scale area of a route, or measurement at one place")
+
+_UNITS_AND_DESCRIPTIONS = {
+    "position_m": ("m", "The way travelled to the middle of the area."),
+    "length_m": ("m", "The length of the area; 0 at one place."),
+    "step_m": ("m", "The usual distance between snapshots."),
+    "wavelength_m": ("m", "The carrier's wavelength."),
+    "distance_m": ("m", "Distance between the two ends (the geometric mean over the area)."),
+    "gain_db": ("1", "Mean power over snapshots, links and tones at that distance, noise included."),
+    "gain_std_db": ("dB", "The deviation that small-scale fading leaves in that mean."),
+    "noise_floor_db": ("1", "The noise in it, as given or as found along the route."),
+    "profile_floor_db": ("1", "The floor of the delay profile as a gain, whether that is noise or not."),
+    "censored": ("1", "1 where the gain less the noise lies under the noise."),
+    "shadowing_db": ("dB", "The gain less the noise, over the route's own trend."),
+    "reference_m": ("m", "Reference distance of the close-in model."),
+    "reference_gain_db": ("dB", "The gain there."),
+    "k_rice": ("1", "Rice factor by maximum likelihood, linear. It needs 64 samples, 10 dB above the noise."),
+    "k_rice_db": ("1", "The same in dB; -inf where it is 0."),
+    "effective_samples": ("1", "How many independent samples the area's are worth."),
+    "decorrelation_m": ("m", "Where the power's autocovariance falls to 0.5; missing if not within half of the area."),
+    "power_coherence_mhz": ("Hz", "The same over frequency."),
+}
+AREA_COLUMNS = {Column(ROUTE, name, text): units for name, (units, text) in _UNITS_AND_DESCRIPTIONS.items()}
+COLUMNS = (*AREA_COLUMNS, *PARAMETER_COLUMNS)

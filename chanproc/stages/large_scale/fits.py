@@ -1,0 +1,63 @@
+"""Large-scale fits as rows of parameters.csv, for one route or for the areas of many measurements."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from chanproc.errors import NotEstimable
+from chanproc.large_scale.path_loss import PathLoss
+from chanproc.large_scale.shadowing import area_places, fit_correlation, lagged_sums
+from chanproc.stages.columns import Parameter
+
+_MOST_LAGS = 100
+
+
+def parameter_rows(
+    model: str, names: Sequence[str], fit: Callable[[], tuple[Iterable[float], Iterable[float]]], note: str = ""
+) -> list[Parameter]:
+    """A row for each name from the values and deviations that ``fit`` returns, or missing with its reason."""
+    try:
+        values, deviations = fit()
+    except NotEstimable as reason:
+        return [Parameter(model, name, np.nan, note=str(reason)) for name in names]
+    return [
+        Parameter(model, name, float(value), float(std), note=note if np.isfinite(value) else "too few values")
+        for name, value, std in zip(names, values, deviations, strict=True)
+    ]
+
+
+def path_loss_rows(
+    model: str, fit: Callable[[], PathLoss], deviations: Callable[[PathLoss], np.ndarray], note: str = ""
+) -> list[Parameter]:
+    def values() -> tuple[Iterable[float], Iterable[float]]:
+        law = fit()
+        return (law.exponent, law.gain_1m_db, law.sigma_db), deviations(law)
+
+    return parameter_rows(model, ("exponent", "gain_1m_db", "sigma_db"), values, note)
+
+
+def with_deviations(resampled: np.ndarray, runs: int) -> tuple[np.ndarray, np.ndarray]:
+    """From values [resample, parameter] whose first row is the estimate: that, and the deviation of the others."""
+    deviations = np.full(resampled.shape[1], np.nan)
+    for index, column in enumerate(resampled[1:].T):
+        if runs > 1 and np.isfinite(column).sum() > 1:
+            deviations[index] = column[np.isfinite(column)].std(ddof=1) * np.sqrt(runs / (runs - 1))
+    return resampled[0], deviations
+
+
+def correlation_rows(run: np.ndarray, position: np.ndarray, level_db: np.ndarray, draws: np.ndarray) -> list[Parameter]:
+    """Both models of the shadowing's correlation, over lags up to a quarter of the longest run and at least 4."""
+
+    def fit(damped_cosine: bool) -> tuple[np.ndarray, np.ndarray]:
+        place, spacing = area_places(run, position)
+        lags = int(np.clip(place.max() // 4, 4, _MOST_LAGS))
+        sums = np.tensordot(draws, lagged_sums(run, place, level_db, lags), 1)
+        fitted = fit_correlation(sums, damped_cosine) * [spacing, 1, 1, 1]
+        return with_deviations(fitted if damped_cosine else fitted[:, [0, 3]], draws.shape[1])
+
+    note = "of area means about each route's own trend; a quarter of the areas' spacing is the least decorrelation"
+    names = ("decorrelation_m", "weight", "rate", "misfit")
+    return [
+        *parameter_rows("shadowing_exponential", names[::3], lambda: fit(False), note),
+        *parameter_rows("shadowing_damped_cosine", names, lambda: fit(True), note),
+    ]

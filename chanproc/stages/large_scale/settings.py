@@ -1,0 +1,29 @@
+"""The `large_scale` section of campaign.yaml."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from chanproc.settings import Settings
+
+
+class LargeScaleSettings(Settings):
+    """Path loss, shadowing, and the small-scale fading along a route."""
+
+    area_wavelengths: float = Field(
+        5.0,
+        gt=0,
+        description="Length of a small-scale area and of the sliding mean. Five suits a wideband route indoors; a "
+        "single tone needs 20 to 40.",
+    )
+    noise_floor_db: Literal["auto", "none"] | float = Field(
+        "auto",
+        description="The gain that noise alone shows. It is subtracted, and what then lies under it is censored. "
+        "`auto` reads it from the delay profiles, and so finds none in a narrowband or magnitude-only record.",
+    )
+    reference_m: float = Field(1.0, gt=0, description="Reference distance of the close-in model.")
+    reference_gain_db: float | None = Field(
+        None,
+        description="The gain at that distance. By default that of free space, which is right only if H is calibrated "
+        "and free of antenna gains.",
+    )

@@ -134,7 +134,9 @@ class _Whittle:
     def background(self, x: np.ndarray) -> Background:
         bins, first = len(self.profile), self.profiler.delays.min() / self._bin
         modes = [
-            DenseMode(float(np.exp(power)), float((onset - first) % bins + first) * self._bin, np.exp(decay) * self._bin)
+            DenseMode(
+                float(np.exp(power)), float((onset - first) % bins + first) * self._bin, np.exp(decay) * self._bin
+            )
             for power, onset, decay in x[1:].reshape(-1, 3)
         ]
         return Background(float(np.exp(x[0])), tuple(modes))

@@ -7,6 +7,7 @@ import numpy as np
 
 from chanproc.antennas.array import Array
 from chanproc.antennas.view import FieldOfView
+from chanproc.channel import wrap_angle
 from chanproc.errors import NotEstimable
 
 RX_NAMES = ("aoa", "eoa", "rx_curvature")
@@ -149,3 +150,9 @@ class End:
         every = self._all(angles)
         every[:2] = self.view.fold(every[0], every[1])
         return every[self.seen]
+
+    def beyond(self, angles: np.ndarray) -> np.ndarray:
+        """Which paths press against the edge of a partly calibrated pattern: they come from somewhere outside it."""
+        every, seen = self._all(angles)[:2], np.isin([[0], [1]], self.seen)
+        nudged = [every + step * seen for step in (-1e-6, 1e-6)]
+        return np.any([np.abs(wrap_angle(np.subtract(self.view.clip(*x), x))) > 1e-7 for x in nudged], axis=(0, 1))

@@ -5,7 +5,7 @@
 >>> found.paths.values["delay"], found.paths.deviations["delay"], synthesise(found.paths, sounder)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -154,12 +154,16 @@ def _paths(fit: Fit, pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder)
     inflation = pursuit.weighting.overcount / observation.measured
     deviations = np.sqrt(inflation * fit.covariance.diagonal()).reshape(fit.theta.shape)
     power = np.sqrt(inflation * fit.power_variance) * observation.scale**2 / observation.looks
-    paths = Paths(
+    theta = model.fold(fit.theta)
+    for end, angles, values, spreads in zip(
+        (model.rx, model.tx), *map(model.angles, (fit.theta, theta, deviations)), strict=True
+    ):
+        values[:, end.beyond(angles)] = spreads[:, end.beyond(angles)] = np.nan
+    return Paths(
         _weights(fit, observation, shape, sounder),
-        dict(zip(model.names, model.fold(fit.theta), strict=True)),
-        dict(zip(model.names, deviations, strict=True)),
+        dict(zip(model.names, theta, strict=True)),
+        dict(zip(model.names, deviations, strict=True), power=power),
     )
-    return replace(paths, deviations={**paths.deviations, "power": power})
 
 
 def _weights(fit: Fit, observation: Observation, shape: tuple[int, ...], sounder: Sounder) -> np.ndarray:
@@ -172,7 +176,11 @@ def _weights(fit: Fit, observation: Observation, shape: tuple[int, ...], sounder
     columns = tx_ports if sounder.tx is None else model.tx.polarisations
     split = (len(fit), len(model.rx.polarisations), len(model.tx.polarisations), *observation.look_shape)
     gains = fit.gains.reshape(split)[:, :, :, 0].transpose(0, 1, 3, 2, 4).reshape(len(fit), len(rows), len(columns))
-    sizes = [ports if end is None else end.polarisations for end, ports in ((sounder.rx, shape[1]), (sounder.tx, shape[2]))]
+    sizes = [
+        ports if end is None else end.polarisations for end, ports in ((sounder.rx, shape[1]), (sounder.tx, shape[2]))
+    ]
     weights = np.full((len(fit), *sizes), np.nan, complex)
-    weights[np.ix_(range(len(fit)), rows, columns)] = gains * (observation.scale * np.exp(2j * np.pi * turns))[:, None, None]
+    weights[np.ix_(range(len(fit)), rows, columns)] = (
+        gains * (observation.scale * np.exp(2j * np.pi * turns))[:, None, None]
+    )
     return weights

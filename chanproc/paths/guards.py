@@ -52,7 +52,10 @@ def distinct(both: Fit, known: int, least: float, room: int) -> list[int]:
     for candidate in range(len(both) - known):
         own = slice(candidate * size, (candidate + 1) * size)
         block = inner[own, own]
-        if block.trace().real < 0.6 * before[own].sum() or np.vdot(left[own], left[own]).real < 0.4 * np.vdot(matched[own], matched[own]).real:
+        if (
+            block.trace().real < 0.6 * before[own].sum()
+            or np.vdot(left[own], left[own]).real < 0.4 * np.vdot(matched[own], matched[own]).real
+        ):
             continue
         inverse = np.linalg.inv(block + 1e-9 * both.inner[new, new][own, own].trace().real * np.eye(size))
         if np.vdot(left[own], inverse @ left[own]).real > least:

@@ -85,7 +85,9 @@ def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -
     y = to_modes(np.array(h.transpose(order), complex, order="C").reshape(shape), 1)
     scale = math.sqrt(squared(y.ravel()) / (y.size - (0 if holes is None else holes.sum())))
     y *= 1 / scale
-    return Observation(model, y, scale, live, (a, b, c), None if holes is None else holes.transpose(order).reshape(shape))
+    return Observation(
+        model, y, scale, live, (a, b, c), None if holes is None else holes.transpose(order).reshape(shape)
+    )
 
 
 def _live_part(h: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray | None]:

@@ -77,7 +77,9 @@ class Pursuit:
         return 0.02 + 0.005 * self.fit.theta.size + 1e-12 * self.fit.explained
 
     def _evaluate(self, theta: np.ndarray) -> Fit:
-        return evaluate(self.model, self.weighting, self.observation.single if self._single else self.observation.y, theta)
+        return evaluate(
+            self.model, self.weighting, self.observation.single if self._single else self.observation.y, theta
+        )
 
     def _weigh(self, coloured: bool) -> None:
         """Estimate the background from the residual."""
@@ -118,7 +120,9 @@ class Pursuit:
             trial = self._evaluate(theta)
             gained = trial.explained - self.fit.explained
             self.fit = trial if gained > 0 else self.fit
-            damping = damping / 10 if gained > promised / 2 else damping if gained > promised / 8 else max(10 * damping, 1e-3)
+            damping = (
+                damping / 10 if gained > promised / 2 else damping if gained > promised / 8 else max(10 * damping, 1e-3)
+            )
 
     def _settle(self) -> None:
         """Weigh and refine, until every path is significant and reliable."""
@@ -167,7 +171,9 @@ class Pursuit:
             if len(fit) and threshold:
                 candidates = both.keep(new)
                 new = new[~(guards.ghosts(fit, candidates, self.weighting, residual) | self._faint(candidates))]
-            if len(new) and (chosen := guards.distinct(both.keep(np.r_[known, new]), len(fit), max(0.9 * threshold, floor), room)):
+            if len(new) and (
+                chosen := guards.distinct(both.keep(np.r_[known, new]), len(fit), max(0.9 * threshold, floor), room)
+            ):
                 return theta[:, new[chosen]]
         return fit.theta[:, :0]
 

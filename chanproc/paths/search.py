@@ -92,7 +92,9 @@ def _cube(model: Model, whitened: np.ndarray) -> np.ndarray:
     return model.times.correlate(over_delay, _OVERSAMPLING) if len(model.times) > 1 else over_delay
 
 
-def _vectors(model: Model, whitened: np.ndarray, cube: np.ndarray, delay: np.ndarray, doppler: np.ndarray) -> np.ndarray:
+def _vectors(
+    model: Model, whitened: np.ndarray, cube: np.ndarray, delay: np.ndarray, doppler: np.ndarray
+) -> np.ndarray:
     """[cell, neighbour, node, look, rx, tx], as if all links had been sampled at once."""
     if model.blend.shape[1] == 1:
         vectors = cube[delay, doppler]
@@ -121,7 +123,9 @@ def _best_directions(model: Model, vectors: np.ndarray) -> tuple[np.ndarray, np.
     swapped = model.tx.grid.shape[1] > model.rx.grid.shape[1]
     small, large = (model.rx, model.tx) if swapped else (model.tx, model.rx)
     blocks = min(len(vectors), 1 + len(vectors) * vectors.shape[2] * _beams_in_a_cell(model) // _WORK)
-    parts = [_pair(small, large, part) for part in np.array_split(vectors.swapaxes(3, 4) if swapped else vectors, blocks)]
+    parts = [
+        _pair(small, large, part) for part in np.array_split(vectors.swapaxes(3, 4) if swapped else vectors, blocks)
+    ]
     at_small, at_large, power = (np.concatenate(each) for each in zip(*parts, strict=True))
     return (at_small, at_large, power) if swapped else (at_large, at_small, power)
 

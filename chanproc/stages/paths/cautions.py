@@ -1,0 +1,81 @@
+"""What a user has to be told about a measurement's paths."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from chanproc.antennas.ambiguity import ambiguities
+from chanproc.paths.axis import EARLIEST, tone_axis
+from chanproc.paths.synthesis import Sounder
+from chanproc.stages.base import Inputs
+from chanproc.stages.paths.settings import PathSettings
+
+_WHITE_ENOUGH = 0.7
+_LEAST_EXTRACTED = 0.5
+_NEAR_LIMIT = 0.9  # of the range without aliases
+
+
+def cautions(inputs: Inputs[PathSettings], sounder: Sounder, found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    yield from _of_set_up(inputs, sounder)
+    if "error" in found:
+        yield from _of_fit(inputs.settings, found)
+        yield from _of_aliases(inputs, found)
+
+
+def _of_set_up(inputs: Inputs[PathSettings], sounder: Sounder) -> Iterator[str]:
+    for end, array in (("Receive", sounder.rx), ("Transmit", sounder.tx)):
+        if array is None:
+            continue
+        yield from (f"{end} array: {text}" for text in ambiguities(array, inputs.settings.elevation))
+        if inputs.settings.wavefront == "spherical" and array.ports > 1 and not array.sees_range:
+            yield f"{end} array: a far-field pattern tells nothing of range, so its wavefronts are taken as plane."
+    if not inputs.setup.coherent:
+        yield "The snapshots are not coherent: delays have the timing of each window's first, and there is no Doppler."
+    if sounder.switching is not None and (inputs.channel.times is None or not inputs.setup.coherent):
+        yield "Switching times are not used without Doppler shifts. The angles of moving paths may be bent."
+
+
+def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    def share(faulty: np.ndarray) -> str:
+        return "" if len(faulty) == 1 else f" in {np.count_nonzero(faulty)} of {len(faulty)} windows"
+
+    whiteness = np.fmin(found["delay_whiteness"], found["spatial_whiteness"])
+    if (faulty := whiteness < _WHITE_ENOUGH).any():
+        whitens = settings.method == "rimax" and settings.dense_modes > 0
+        yield (
+            f"The model fits poorly{share(faulty)}: the residual's whiteness is down to {np.nanmin(whiteness):.2f}. "
+            "Deviations are then too small, and weak paths may be artefacts. "
+            + ("Check the arrays' calibration and geometry." if whitens else "Let RIMAX fit dense multipath.")
+        )
+    if (faulty := found["extracted_fraction"] < _LEAST_EXTRACTED).any():
+        yield (
+            f"Paths hold less than half of the power{share(faulty)}, down to "
+            f"{np.nanmin(found['extracted_fraction']):.0%}. Their spreads and clusters describe only that part."
+        )
+    if settings.order != "auto":
+        if (faulty := found["paths"] < settings.order).any():
+            yield f"Fewer than {settings.order} paths can be told apart{share(faulty)}."
+    elif (faulty := found["paths"] >= settings.max_paths).any():
+        yield f"The number of paths reached its limit of {settings.max_paths}{share(faulty)}. Raise paths.max_paths."
+    elif (faulty := found["full"] == 1).any():
+        yield f"There are too few samples for more paths{share(faulty)}."
+
+
+def _of_aliases(inputs: Inputs[PathSettings], found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    channel = inputs.channel
+    strongest = np.zeros(len(inputs.windows))
+    np.maximum.at(strongest, found["path_window"], found["power"])
+    strong = found["power"] > 0.01 * strongest[found["path_window"]]
+    period = tone_axis(channel.offsets).period
+    if np.any(found["delay"][strong] > (EARLIEST + _NEAR_LIMIT) * period) or np.any(
+        found["delay"][strong] < -2 * np.nanmax(found.get("delay_cell", [0]), initial=0)
+    ):
+        yield (
+            f"A strong path lies near the end of the delay range, or before zero. Delays are known only up to "
+            f"multiples of {period * 1e9:.4g} ns, one over the tone spacing."
+        )
+    if channel.interval and np.any(np.abs(found["doppler"][strong]) > _NEAR_LIMIT / 2 / channel.interval):
+        yield (
+            f"A strong path lies near the Doppler limit of {0.5 / channel.interval:.4g} Hz. Shifts are known only up "
+            "to multiples of the snapshot rate."
+        )

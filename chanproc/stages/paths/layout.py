@@ -1,0 +1,120 @@
+"""The variables of the stage's result, and their columns."""
+
+from typing import NamedTuple
+
+from chanproc.channel import PATH_VARIABLES
+from chanproc.stages.columns import LINKS, PATHS, WINDOWS, Column, Table
+
+DENSE_MODES = Table("dense_modes", ("dense_mode",), "window and exponential profile of dense multipath", ragged=True)
+PROFILES = {
+    "profile_measured": "power delay profile of the window",
+    "profile_paths": "profile of the sum of the paths",
+    "profile_background": "profile of the fitted dense multipath and noise",
+    "profile_residual": "profile of what the paths leave",
+}
+
+
+class Figure(NamedTuple):
+    """A variable, and its column if it has one."""
+
+    dims: tuple[str, ...]
+    units: str
+    text: str
+    column: str = ""
+
+
+def _path(column: str, units: str, text: str) -> Figure:
+    return Figure(PATHS.dims, units, text, column)
+
+
+def _window(column: str, units: str, text: str) -> Figure:
+    return Figure(WINDOWS.dims, units, text, column)
+
+
+_ENDINGS = {"s": "ns", "rad": "deg", "Hz": "hz"}
+_MEASURED = {name: about for name, about in PATH_VARIABLES.items() if name != "power"}
+
+FIGURES = {
+    **{
+        name: _path(f"{name}_{_ENDINGS[units]}", units, f"{text[0].upper()}{text[1:]}; empty where it cannot be seen.")
+        for name, (units, text) in _MEASURED.items()
+    },
+    "power": _path(
+        "power_db", "1", "Squared gain: summed over polarisations, and the mean over ports that have no array."
+    ),
+    **{
+        f"{name}_std": _path(f"{name}_std_{_ENDINGS[units]}", units, f"Cramér-Rao deviation of the {text}.")
+        for name, (units, text) in _MEASURED.items()
+    },
+    "power_std": _path("power_std_db", "dB", "Cramér-Rao deviation of the power."),
+    "gain": _path("", "1", "complex gain at the carrier and the window's reference_time, where it is one number"),
+    "phase": _path("phase_deg", "rad", "Phase of the gain at the carrier and the window's first snapshot."),
+    "weight": Figure(
+        ("path", "rx_weight", "tx_weight"), "1", "complex gains by polarisation (V, H), or by port without an array"
+    ),
+    **{
+        f"power_{rx}{tx}": _path(
+            f"power_{rx}{tx}_db", "1", f"Squared weight from {tx.upper()} to {rx.upper()} polarisation."
+        )
+        for rx in "vh"
+        for tx in "vh"
+    },
+    "xpr": _path("xpr_db", "1", "Cross-polar ratio (VV + HH) / (VH + HV). An end with one polarisation counts as V."),
+    **{
+        name: figure
+        for end, word in (("rx", "receive"), ("tx", "transmit"))
+        for name, figure in {
+            f"{end}_curvature": _path("", "1/m", f"one over the wavefront's radius at the {word} array"),
+            f"{end}_range": _path(
+                f"{end}_range_m", "m", f"Radius of the wavefront at the {word} array; empty if it may be plane."
+            ),
+            f"{end}_range_std": _path(f"{end}_range_std_m", "m", "Its Cramér-Rao deviation."),
+        }.items()
+    },
+    "error_by_order": _path(
+        "reconstruction_error_db", "1", "Share of the window's power that this path and all stronger ones leave."
+    ),
+    "los": _path("los", "1", "1 for the path that matches the known geometry, else 0; empty without a geometry."),
+    "track": _path("track", "", "The same number in every window of the measurement that holds this path."),
+    "birth": _path("birth_window", "", "First window of its track."),
+    "death": _path("last_window", "", "Last window of its track."),
+    "paths": _window("paths", "1", "Number of paths."),
+    "births": _window("path_births", "1", "Tracks that begin in this window; empty for the first."),
+    "deaths": _window("path_deaths", "1", "Tracks that were last seen in the window before; empty for the first."),
+    "reference_time": _window("", "s", "time to which the gains' phases refer"),
+    "path_power": _window("path_power_db", "1", "Sum of the paths' powers."),
+    "path_mean_delay": _window("path_mean_delay_ns", "s", "Power-weighted mean delay of the paths."),
+    "path_delay_spread": _window("path_delay_spread_ns", "s", "RMS delay spread of the paths."),
+    "aoa_spread": _window("aoa_spread", "1", "Fleury direction spread of the paths on arrival, from 0 to 1."),
+    "aod_spread": _window("aod_spread", "1", "The same on departure."),
+    "extracted_fraction": _window("extracted_fraction", "1", "Power of the paths' sum over the window's, less noise."),
+    "error": _window(
+        "reconstruction_error_db", "1", "Share of the window's power that the paths leave, noise included."
+    ),
+    "delay_whiteness": _window(
+        "delay_whiteness", "1", "How flat the whitened residual is over delay: 1 if the model holds, 0 at worst."
+    ),
+    "spatial_whiteness": _window("spatial_whiteness", "1", "The same over the links of the arrays."),
+    "dense_fraction": _window("dense_fraction", "1", "Diffuse over diffuse plus specular power; 0 if none is found."),
+    "dense_power": _window("dense_power_db", "1", "Mean power of dense multipath in a sample of H."),
+    "dense_onset": _window("dense_onset_ns", "s", "Delay at which its strongest profile begins."),
+    "dense_decay": _window("dense_decay_ns", "s", "Delay over which that profile falls to 1/e."),
+    "dense_frozen": _window("dense_frozen_fraction", "1", "Share of it that is the same in all snapshots."),
+    "noise_power": _window("noise_power_db", "1", "Power of white noise in a sample of H."),
+    "per_tone": _window("steered_per_tone", "1", "1 if the arrays were steered at each tone's own frequency."),
+    "full": _window("", "1", "1 if no further path was allowed"),
+    "los_present": _window("los_present", "1", "1 if a path matches the known geometry; empty without a geometry."),
+    "k_los_path": _window("k_los_path_db", "1", "Power of that path over all other power but noise."),
+    "link_k_los_path": Figure(
+        LINKS.dims, "1", "K_LOS of the path that matches the known geometry, to set beside k_rice_db.", "k_los_path_db"
+    ),
+    "paths_note": _window("paths_note", "", "Why figures of the paths are missing."),
+    "mode_power": Figure(DENSE_MODES.dims, "1", "Its mean power in a sample of H.", "power_db"),
+    "mode_onset": Figure(DENSE_MODES.dims, "s", "Delay at which it begins.", "onset_ns"),
+    "mode_decay": Figure(DENSE_MODES.dims, "s", "Delay over which it falls to 1/e.", "decay_ns"),
+    **{name: Figure(("window", "profile_delay"), "1", text) for name, text in PROFILES.items()},
+    **{f"{name}_cell": _window("", units, f"resolution of the {text}") for name, (units, text) in _MEASURED.items()},
+}
+
+_TABLES = {table.dims: table for table in (PATHS, WINDOWS, LINKS, DENSE_MODES)}
+COLUMNS = tuple(Column(_TABLES[f.dims], f.column, f.text, name) for name, f in FIGURES.items() if f.column)

@@ -1,0 +1,158 @@
+"""One window's estimate, as the figures of the stage's result."""
+
+from typing import Any
+
+import numpy as np
+
+from chanproc.channel import PATH_VARIABLES, SPEED_OF_LIGHT, Window
+from chanproc.paths import direct
+from chanproc.paths.axis import tone_axis
+from chanproc.paths.estimate import Estimate
+from chanproc.paths.synthesis import Paths, Sounder
+from chanproc.stages.base import Inputs
+from chanproc.stages.paths.layout import PROFILES
+from chanproc.stages.paths.settings import PathSettings
+
+Figures = dict[str, Any]
+
+_MOST_PROFILE_POINTS = 2048
+_LEAST_LOS_TOLERANCE = 1.5e-9  # antennas and connectors add about a nanosecond
+
+
+def window_figures(inputs: Inputs[PathSettings], window: Window, sounder: Sounder, found: Estimate) -> Figures:
+    figures = {
+        **_parameters(found),
+        **_gains(found.paths, sounder, is_coherent=len(window.h) == 1 or "doppler" in found.resolution),
+        **_quality(found),
+        **_profiles(found, sounder),
+        **_line_of_sight(inputs, window, sounder, found),
+        **{f"{name}_cell": cell for name, cell in found.resolution.items() if name in PATH_VARIABLES},
+        "reference_time": np.nan if window.times is None else window.times[0],
+    }
+    return figures | {"paths_note": "; ".join(_notes(inputs, found, figures))}
+
+
+def _parameters(found: Estimate) -> Figures:
+    values, deviations = found.paths.values, found.paths.deviations
+    figures = values | {f"{name}_std": deviations[name] for name in values if name in PATH_VARIABLES}
+    for end in ("rx", "tx"):
+        if (name := f"{end}_curvature") in values:
+            radius = 1 / np.where(values[name] > 2 * deviations[name], values[name], np.nan)
+            figures |= {f"{end}_range": radius, f"{end}_range_std": deviations[name] * radius**2}
+    return figures | {"power": found.power, "power_std": 10 / np.log(10) * deviations["power"] / found.power}
+
+
+def _gains(paths: Paths, sounder: Sounder, is_coherent: bool) -> Figures:
+    """One complex gain where there is one; otherwise the weights, and what they say of polarisation."""
+    weights = paths.weights
+    if weights.shape[1:] == (1, 1):
+        gain = np.where(is_coherent, weights[:, 0, 0], np.nan)
+        return {"gain": gain, "phase": np.angle(gain)}
+    figures: Figures = {"weight": weights.astype(np.complex64)}
+    ends = [end is not None and end.polarisations == 2 for end in (sounder.rx, sounder.tx)]
+    if any(ends):
+        power = np.abs(weights) ** 2
+        for axis in (axis for axis, dual in zip((1, 2), ends, strict=True) if not dual):
+            power = np.sum(np.nan_to_num(power), axis, keepdims=True) / np.isfinite(power).sum(
+                axis, keepdims=True
+            ).clip(1)
+        alike = np.eye(*power.shape[1:], dtype=bool)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            figures["xpr"] = np.where(power.all((1, 2)), power[:, alike].sum(1) / power[:, ~alike].sum(1), np.nan)
+        figures |= {f"power_{'vh'[a]}{'vh'[b]}": power[:, a, b] for a, b in np.ndindex(power.shape[1:])}
+    return figures
+
+
+def _quality(found: Estimate) -> Figures:
+    diffuse = found.diffuse
+    total = diffuse.power + found.specular
+    figures = {
+        "paths": len(found.paths),
+        "error_by_order": found.errors,
+        "extracted_fraction": found.extracted,
+        "error": found.error,
+        "delay_whiteness": found.whiteness[0],
+        "spatial_whiteness": found.whiteness[1],
+        "dense_fraction": diffuse.power / total if total > 0 else np.nan,
+        "dense_power": diffuse.power or np.nan,
+        "dense_frozen": diffuse.frozen,
+        "noise_power": diffuse.noise,
+        "per_tone": found.per_tone,
+        "full": found.full,
+        **{f"mode_{name}": np.array([getattr(m, name) for m in diffuse.modes]) for name in ("power", "onset", "decay")},
+    }
+    return figures | {f"dense_{name}": getattr(m, name) for name in ("onset", "decay") for m in diffuse.modes[:1]}
+
+
+def profile_delays(offsets: np.ndarray) -> np.ndarray:
+    """The delays of the stored profiles, which all windows share."""
+    delays = np.sort(tone_axis(offsets).grid(1))
+    return delays[:: 1 + len(delays) // _MOST_PROFILE_POINTS]
+
+
+def _profiles(found: Estimate, sounder: Sounder) -> Figures:
+    """The profiles on the shared delays. Those of a long sweep are pooled by their maxima."""
+    if len(found.profiles.delays) == 1:
+        return {}
+    delays, own = profile_delays(sounder.offsets), found.profiles
+    pools = np.arange(0, len(own.delays), max(1, round(len(own.delays) / len(delays))))
+    curves = (own.measured, own.paths, own.background, own.residual)
+    return {
+        name: np.interp(delays, own.delays[pools], np.maximum.reduceat(curve, pools)).astype(np.float32)
+        for name, curve in zip(PROFILES, curves, strict=True)
+    }
+
+
+def _line_of_sight(inputs: Inputs[PathSettings], window: Window, sounder: Sounder, found: Estimate) -> Figures:
+    if (matches := _direct_paths(inputs, window, sounder, found)) is None:
+        return {}
+    marks = np.zeros(len(matches))
+    figures: Figures = {"los": marks, "los_present": matches.any()}
+    if matches.any():
+        strongest = int(matches.argmax())
+        marks[strongest] = 1
+        per_link = np.full(window.h.shape[1:3], found.dominance[strongest])
+        if len(window.h) == 1 or "doppler" in found.resolution:
+            path = found.paths.take([strongest])
+            per_link = direct.los_power_factor(window.h, path, sounder, found.diffuse.noise, found.per_tone)
+        figures |= {"k_los_path": found.dominance[strongest], "link_k_los_path": per_link}
+    return figures
+
+
+def _direct_paths(inputs: Inputs[PathSettings], window: Window, sounder: Sounder, found: Estimate) -> np.ndarray | None:
+    """Which paths agree with all that is known of the geometry; None if that says nothing of these paths."""
+    setup, paths, tests = inputs.setup, found.paths, []
+    distance, travel = setup.distance_m, 0.0
+    if setup.rx_position_m is not None and setup.tx_position_m is not None:
+        rx_to_tx = np.subtract(setup.tx_position_m, setup.rx_position_m)
+        distance = distance or float(np.linalg.norm(rx_to_tx))
+        if {"aoa", "eoa", "aod", "eod"} & set(paths.values):
+            tests.append(direct.on_bearing(paths, sounder, rx_to_tx))
+    if inputs.channel.distance is not None:
+        along = inputs.channel.distance[window.start : window.stop]
+        distance, travel = float(along.mean()), float(np.ptp(along)) / 2 / SPEED_OF_LIGHT
+    if distance is not None and "delay" in paths.values and setup.coherent:
+        given = inputs.settings.los_tolerance_ns
+        tolerance = given * 1e-9 if given else max(found.resolution["delay"], _LEAST_LOS_TOLERANCE)
+        tests.append(direct.on_time(paths, sounder, distance, tolerance + travel))
+    return np.all(tests, axis=0) if tests else None
+
+
+def _notes(inputs: Inputs[PathSettings], found: Estimate, figures: Figures) -> list[str]:
+    setup, seen, diffuse = inputs.setup, found.resolution, found.diffuse
+    timed = inputs.channel.times is not None and setup.coherent
+    reasons = {
+        "no path is above the threshold": not len(found.paths),
+        "one tone gives no delay": "delay" not in seen,
+        "no Doppler from one snapshot" if timed else "no Doppler without timed, coherent snapshots": "doppler"
+        not in seen,
+        "no arrival angles without rx_array": setup.rx_array is None,
+        "no departure angles without tx_array": setup.tx_array is None,
+        "some paths come from outside the calibrated angles": any(
+            np.isnan(x).any() for x in found.paths.values.values()
+        ),
+        "dense multipath is not told from noise": np.isnan(diffuse.power),
+        "no dense multipath above the noise": diffuse.power == 0,
+        "no K_LOS: nothing but noise beside the LOS path": np.isnan(figures.get("k_los_path", 0)),
+    }
+    return [reason for reason, holds in reasons.items() if holds]

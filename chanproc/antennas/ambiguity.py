@@ -8,16 +8,20 @@ from chanproc.antennas.array import Array
 from chanproc.antennas.directions import angles_of, unit_vector
 from chanproc.antennas.probing import likeness, received_power, signal_space
 from chanproc.antennas.view import FULL_CIRCLE, FieldOfView
+from chanproc.channel import wrap_angle
 
 ALIKE = 0.9
 """Two directions are confused if one explains this share of the other's power."""
 
-_OPPOSITE = 1.96  # distance between unit vectors; 2 / 1.96 is the margin on half a wavelength
+# By the distance between two unit vectors. Nearly opposite directions look alike even at half a wavelength, so there
+# only a full lobe counts.
+_LEAST_LIKENESS = ([1.7, 1.9, 1.96, 1.961], [ALIKE, 0.999, 0.999, 2])
 _MOST_PORTS = 64  # a grating lobe of an array is also one of any part of it
 _MOST_DIRECTIONS = 50_000
 _PROBES = 120
 _CANDIDATES = 2000
 _REFINED = 40
+_CLIMBS = 60
 
 
 def ambiguities(array: Array, elevation: bool = False) -> list[str]:
@@ -58,8 +62,11 @@ def _limits(view: FieldOfView) -> list[str]:
     if not view.bounded:
         return []
     own = getattr(view, "own", view)
-    spans = {"azimuth": None if own.azimuth == FULL_CIRCLE else own.azimuth, "elevation": own.elevation}
-    told = [f"{name} {np.degrees(span[0]):.0f} to {np.degrees(span[1]):.0f}" for name, span in spans.items() if span]
+    told = []
+    if own.azimuth is not None and own.azimuth != FULL_CIRCLE:
+        told.append("azimuth {:.0f} anticlockwise to {:.0f}".format(*np.degrees(wrap_angle(own.azimuth))))
+    if own.elevation is not None:
+        told.append("elevation {:.0f} to {:.0f}".format(*np.degrees(own.elevation)))
     frame = "" if own is view else " in its own frame"
     return [
         f"Its pattern covers only {' and '.join(told)} degrees{frame}; paths from elsewhere are missed or misplaced."
@@ -86,8 +93,8 @@ def grating_lobe(array: Array, view: FieldOfView) -> np.ndarray | None:
     if not apart.any():
         return None
     second, height = _climb(array, view, first, second, step)
-    lobes = (height > ALIKE) & _dip_between(array, view, first, second)
-    lobes &= np.linalg.norm(unit_vector(*first) - unit_vector(*second), axis=0) < _OPPOSITE
+    chord = np.linalg.norm(unit_vector(*first) - unit_vector(*second), axis=0)
+    lobes = (height > np.interp(chord, *_LEAST_LIKENESS)) & _dip_between(array, view, first, second)
     if view.front is not None or view.azimuth is None:
         lobes &= (view.front or (1, 0, 0)) @ unit_vector(*second) > 0.05
     return np.array([view.fold(*each[:, lobes.argmax()]) for each in (first, second)]) if lobes.any() else None
@@ -119,14 +126,19 @@ def _dip_between(array: Array, view: FieldOfView, first: np.ndarray, second: np.
 def _climb(
     array: Array, view: FieldOfView, first: np.ndarray, second: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move each second direction to the top of its lobe by a compass search; also give the likeness there."""
-    moves = np.array([[0, 1, -1, 0, 0], [0, 0, 0, 1, -1]]) * [[view.azimuth is not None], [view.elevation is not None]]
+    """Move each second direction to the top of its lobe, and give the likeness there.
+
+    It is a compass search, whose compass turns at each step so that it does not stall on a ridge.
+    """
+    free = np.array([[view.azimuth is not None], [view.elevation is not None]])
     target, pairs = array.response(*first).repeat(5, axis=-1), np.arange(first.shape[1])
     steps = np.full(len(pairs), step)
-    for _ in range(50):
-        along = steps / [np.maximum(np.abs(np.cos(second[1])), 0.05), np.ones(len(steps))]
-        tried = np.array(view.clip(*(second[:, :, None] + along[:, :, None] * moves[:, None])))
+    for turn in range(_CLIMBS if free.all() else _CLIMBS // 4):
+        compass = np.array([0, 1, 1j, -1, -1j]) * np.exp(0.6j * turn)
+        along = free * steps / [np.maximum(np.abs(np.cos(second[1])), 0.05), np.ones(len(steps))]
+        moves = along[:, :, None] * np.array([[compass.real], [compass.imag]])
+        tried = np.array(view.clip(*(second[:, :, None] + moves)))
         heights = likeness(target, array.response(*tried.reshape(2, -1))).reshape(-1, 5)
         best = heights.argmax(1)
-        second, steps = tried[:, pairs, best], np.where(best == 0, steps / 2, np.minimum(1.3 * steps, step))
+        second, steps = tried[:, pairs, best], np.where(best == 0, 0.75 * steps, np.minimum(1.5 * steps, step))
     return np.array(view.fold(*second)), heights.max(1)

@@ -131,7 +131,7 @@ def _settle(prior: Prior, data: list[tuple[np.ndarray, np.ndarray, int]]) -> Pri
 
 def _compressed(values: np.ndarray) -> np.ndarray:
     """A real matrix with the same Re(Y Y^H), and no more columns than rows."""
-    return np.linalg.qr(np.hstack([values.real, values.imag]).T, mode="r").T
+    return np.transpose(np.linalg.qr(np.hstack([values.real, values.imag]).T, mode="r"))
 
 
 def _update(prior: Prior, data: list[tuple[np.ndarray, np.ndarray, int]]) -> Prior:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
 from chanproc.antennas import array as ideal
 from chanproc.antennas.array import Array, IdealArray
 from chanproc.antennas.directions import Orientation
 from chanproc.antennas.pattern import PatternArray, SampledPattern
 from chanproc.errors import InputError
-from chanproc.settings import Settings
+from chanproc.settings import Settings, files_named_in
 
 if TYPE_CHECKING:
     from chanproc.formats.patterns.stored import Layout
@@ -163,9 +163,9 @@ class PatternSettings(Settings):
         return count if self.xyz_m is None else len(self.xyz_m)
 
     def build(self, carrier: float, folder: Path) -> Array:
-        self.ports(folder)
-        stamps = tuple((path.resolve(), path.stat().st_mtime_ns, path.stat().st_size) for path in self._paths(folder))
-        return PatternArray(pattern=_cached_pattern(self.model_dump_json(), folder, stamps), carrier=carrier)
+        self.ports(folder)  # refuses positions that do not fit the files
+        pattern = _cached_pattern(self.model_dump_json(), folder, _stamps(self, folder))
+        return PatternArray(pattern=pattern, carrier=carrier)
 
     def read(self, folder: Path) -> SampledPattern:
         """The samples, in chanproc's conventions."""
@@ -227,4 +227,17 @@ def build_array(
 
     `orientation` is as in the set-up: an azimuth, or (azimuth, elevation, roll), in degrees.
     """
-    return settings.build(carrier, folder).oriented(Orientation(*np.radians(np.atleast_1d(orientation)).tolist()))
+    turn = Orientation(*np.radians(np.atleast_1d(orientation)).tolist())
+    return _cached_array(settings.model_dump_json(), carrier, folder, turn, _stamps(settings, folder))
+
+
+@lru_cache(maxsize=8)
+def _cached_array(settings: str, carrier: float, folder: Path, orientation: Orientation, stamps: object) -> Array:
+    """Measurements with the same set-up share one object, and so its field of view, warnings and search grid."""
+    described: ArraySettings = TypeAdapter(ArraySettings).validate_json(settings)
+    return described.build(carrier, folder).oriented(orientation)
+
+
+def _stamps(settings: Settings, folder: Path) -> tuple[tuple[Path, int, int], ...]:
+    paths = [path for file in files_named_in(settings) if (path := (folder / file).resolve()).is_file()]
+    return tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in paths)

@@ -224,3 +224,10 @@ def test_the_ports_of_a_dual_polarised_line_in_both_orders():
     line = {"kind": "ula", "elements": 2, "spacing_m": "5 cm", "slants_deg": [0, 90]}
     for order, vertical in (("element", [1, 0, 1, 0]), ("polarisation", [1, 1, 0, 0])):
         assert_allclose(build(Path(), port_order=order, **line).response(0.0)[:, 0], vertical, atol=1e-12)
+
+
+def test_an_array_is_built_once_until_its_file_changes(tmp_path):
+    savemat(tmp_path / "a.mat", {"G": FIELDS, "az": AZIMUTH, "el": ELEVATION})
+    assert build(tmp_path, file="a.mat", **SPHERE) is build(tmp_path, file="a.mat", **SPHERE)
+    savemat(tmp_path / "a.mat", {"G": FIELDS[:3], "az": AZIMUTH, "el": ELEVATION})
+    assert build(tmp_path, file="a.mat", **SPHERE).response(0.0).shape == (3, 2)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import quadriga_lib
 from numpy.testing import assert_allclose
 
 from chanproc.channel import wrap_angle
@@ -33,3 +34,12 @@ def test_nothing_known_gives_nan(figure, values):
 
 def test_a_matrix_of_powers_gives_one_figure_for_each_group():
     assert_allclose(spreads.rms_spread([0, 2, 10, 16, np.nan], [[1, 1, 0, 0, 1], [0, 0, 1, 1, 0]]), [1, 3])
+
+
+def test_delay_and_azimuth_spreads_agree_with_quadriga():
+    rng = np.random.default_rng(0)
+    delay, azimuth, power = rng.exponential(50e-9, 30), wrap_angle(rng.normal(3, 0.6, 30)), rng.exponential(size=30)
+    spread, mean = quadriga_lib.tools.calc_delay_spread([delay], [power])
+    assert_allclose([spreads.rms_spread(delay, power), spreads.weighted_mean(delay, power)], [spread[0], mean[0]])
+    around = quadriga_lib.tools.calc_angular_spread([azimuth], [0 * azimuth], [power])[0]
+    assert_allclose(spreads.circular_spread(azimuth, power), around[0], rtol=1e-3)

@@ -39,6 +39,7 @@ def read_far_field(path: Path) -> SampledPattern:
     check_count(path, count * (bool(named) + 4 * thetas * phis), len(numbers))
     blocks = numbers.reshape(count, -1)
     table = blocks[:, int(bool(named)) :].reshape(count, -1, 4)
-    theta, phi = np.linspace(*ranges[0, :2], thetas).repeat(phis), np.tile(np.linspace(*ranges[1, :2], phis), thetas)
+    theta = np.linspace(ranges[0, 0], ranges[0, 1], thetas).repeat(phis)
+    phi = np.tile(np.linspace(ranges[1, 0], ranges[1, 1], phis), thetas)
     fields = join_parts(table[..., 0::2], table[..., 1::2])
     return from_theta_phi(path, theta, phi, fields, blocks[:, 0] if named else None)

@@ -65,7 +65,7 @@ def _match(first: SampledPattern, other: SampledPattern) -> bool:
         np.r_[each.azimuth, each.elevation, [0] if each.frequencies is None else each.frequencies]
         for each in (first, other)
     ]
-    return np.allclose(*axes, rtol=1e-6, atol=1e-6)
+    return np.allclose(axes[0], axes[1], rtol=1e-6, atol=1e-6)
 
 
 def _checked(path: Path, pattern: SampledPattern) -> SampledPattern:

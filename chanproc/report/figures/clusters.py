@@ -47,9 +47,10 @@ def _clusters(figure: Figure, view: MeasurementView) -> str:
 
 def _scatter(axes: Axes, paths: pd.DataFrame, clusters: pd.DataFrame, x: str, y: str) -> None:
     paths = paths.assign(area=6 + 2 * (paths["power_db"] - paths["power_db"].max() + 30).clip(lower=0))
-    for number, members in paths.groupby(paths["cluster"].fillna(-1).astype(int)):
-        style = {"color": GREY, "marker": "."} if number == -1 else _style(int(str(number)))
-        axes.scatter(members[x], members[y], members["area"], alpha=0.75, linewidths=0, **style)  # type: ignore[arg-type]
+    labels = paths["cluster"].fillna(-1).to_numpy(int)
+    for label in np.unique(labels):
+        members, style = paths[labels == label], {"color": GREY, "marker": "."} if label < 0 else _style(label)
+        axes.scatter(members[x], members[y], members["area"], alpha=0.75, linewidths=0, **style)
     axes.plot(clusters[x], clusters[y], "+", color=BLACK, markersize=8)
     for number, *place in clusters[["cluster", x, y]].head(_MOST_TRACKS).itertuples(index=False):
         axes.annotate(f"{number:.0f}", (place[0], place[1]), (5, 5), textcoords="offset points")
@@ -71,7 +72,7 @@ def _tracks(figure: Figure, view: MeasurementView) -> str:
             window, values = rows["window"].to_numpy(float), rows[column].to_numpy(float)
             wraps = np.flatnonzero(column.endswith("_deg") & (np.abs(np.diff(values)) > 180)) + 1
             line = np.insert(window, wraps, np.nan), np.insert(values, wraps, np.nan)
-            axes.plot(*line, markevery=1 + len(rows) // 40, **_style(index))  # type: ignore[arg-type]
+            axes.plot(*line, markevery=1 + len(rows) // 40, **_style(index))
         axes.set(xlabel="Window", ylabel=_LABELS[column])
         axes.locator_params("x", integer=True)
     return f"{len(lengths)} tracks; the longest is seen in {lengths.iloc[0]} windows."

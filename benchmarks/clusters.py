@@ -1,0 +1,57 @@
+"""How often clustering recovers the known clusters of synthetic path lists, and what it costs."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+from chanproc.clusters.density import Density
+from chanproc.clusters.distance import PathList
+from chanproc.clusters.find import UNCLUSTERED, find_clusters
+from chanproc.clusters.kpowermeans import KPowerMeans
+
+SCENES = 200
+METHODS = {
+    "KPowerMeans": find_clusters,
+    "KPowerMeans, `resolution: 0`": partial(find_clusters, method=KPowerMeans(resolution=0)),
+    "density": partial(find_clusters, method=Density()),
+}
+
+
+def scene(seed: int, uneven: bool, angles: bool) -> tuple[PathList, np.ndarray]:
+    """1 to 9 clusters placed at random, with spreads of 4 ns, 4 and 2 degrees, 25 dB/us and 6 dB of shadowing.
+
+    Each has 8 paths or, if `uneven`, a geometric number with a mean of 4, and spreads that vary by a factor of 2.
+    """
+    rng = np.random.default_rng(seed)
+    count = rng.integers(1, 10)
+    truth = np.repeat(np.arange(count), rng.geometric(0.25, count) if uneven else 8)
+    centres = rng.uniform([50, -180, -60], [400, 180, 60], (count, 3))
+    spreads = [4, 4, 2] * 2 ** (uneven * rng.normal(size=(count, 3)))
+    delay, aoa, aod = rng.normal(centres[truth], spreads[truth]).T
+    level = rng.normal(-0.025 * centres[:, 0], 6)[truth] - rng.uniform(0, 10, len(truth))
+    seen = {"aoa": np.radians(aoa), "aod": np.radians(aod)} if angles else {}
+    return PathList.of(10 ** (level / 10), delay=delay * 1e-9, **seen), truth
+
+
+def score(labels: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
+    """Whether the count is right, its error, and the share of paths whose cluster has exactly the true members."""
+    labels, truth = labels[labels != UNCLUSTERED], truth[labels != UNCLUSTERED]
+    error = len(set(labels)) - len(set(truth))
+    return error == 0, error, np.all((labels[:, None] == labels) == (truth[:, None] == truth), axis=1).mean()
+
+
+def main() -> None:
+    print("| scenes | method | right count | mean count error | paths in exact clusters | ms a window |")
+    print("|---|---|---|---|---|---|")
+    for name, uneven, angles in (("even", False, True), ("uneven", True, True), ("even, delay only", False, False)):
+        scenes = [scene(1000 + seed, uneven, angles) for seed in range(SCENES)]
+        for method, find in METHODS.items():
+            start = time.process_time()
+            right, error, exact = np.mean([score(find(paths), truth) for paths, truth in scenes], axis=0)
+            cost = 1e3 * (time.process_time() - start) / SCENES
+            print(f"| {name} | {method} | {right:.0%} | {error:+.1f} | {exact:.0%} | {cost:.1f} |")
+
+
+if __name__ == "__main__":
+    main()

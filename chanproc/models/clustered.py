@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from chanproc.channel import FloatArray, IntArray, wrap_angle
 from chanproc.clusters import statistics as cost273
@@ -11,6 +12,8 @@ from chanproc.clusters.statistics import Lognormal, PowerDecay
 from chanproc.models import resampling
 from chanproc.models.base import Estimate, Group, Parameters, numbers, required
 from chanproc.models.resampling import Resampled
+from chanproc.models.schema import Deviation, Level, NotNegative, Positive, Share, checked
+from chanproc.settings import Settings
 from chanproc.simulate.clustered import Arrivals, ClusteredModel, DenseMultipath, Directions
 
 CLUSTERS, DENSE = "clusters", "dense_multipath"
@@ -116,53 +119,80 @@ def _dense(group: Group) -> list[Estimate]:
     return [Estimate.of(DENSE, name, value, "no window has it") for name, value in found.items()]
 
 
+class ClusterValues(Settings):
+    """The model `clusters`. Deviations in dB are of 20 log10, and directions are wrapped Gaussians."""
+
+    count_mean: float = Field(ge=1, le=200, description="Mean number of clusters in a window.")
+    count_minimum: int = Field(1, ge=1, le=200, description="The least number.")
+    count_exponential_advantage: float = Field(
+        0, description="Log-likelihood per window of an exponential count less a Poisson one; the better is drawn."
+    )
+    paths_mean: float = Field(ge=1, le=200, description="Mean number of paths in a cluster.")
+    single_path_share: Share = Field(description="Share of the clusters that have one path.")
+    delay_median_ns: Positive | None = Field(None, description="Median of the clusters' lognormal first delays.")
+    delay_deviation_db: Deviation = Field(0, description="Their deviation.")
+    first_delay_ns: float | None = Field(None, description="Mean delay of the first cluster; drawn in their place.")
+    excess_delay_mean_ns: NotNegative = Field(0, description="Mean of the later clusters' exponential excess delays.")
+    decay_db_per_us: float = Field(0, description="How their power falls with excess delay.")
+    offset_db: Level = Field(0, description="Their power at no excess delay, over the first cluster's.")
+    shadowing_db: Deviation = Field(0, description="Deviation of their power from that line.")
+    delay_spread_median_ns: NotNegative = Field(0, description="Median delay spread in clusters of several paths.")
+    delay_spread_deviation_db: Deviation = Field(0, description="Its deviation.")
+    aoa_spread_median: Share = Field(0, description="Median Fleury spread of arrival in those clusters.")
+    aoa_spread_deviation_db: Deviation = Field(0, description="Its deviation.")
+    aoa_first_deg: float = Field(0, description="Mean azimuth of arrival of the first cluster.")
+    aoa_first_deviation_deg: NotNegative = Field(180, description="Its deviation; 180 is uniform.")
+    aoa_deviation_deg: NotNegative = Field(180, description="Deviation of the later clusters from the first.")
+    aod_spread_median: Share = Field(0, description="As for arrival.")
+    aod_spread_deviation_db: Deviation = Field(0, description="As for arrival.")
+    aod_first_deg: float = Field(0, description="As for arrival.")
+    aod_first_deviation_deg: NotNegative = Field(180, description="As for arrival.")
+    aod_deviation_deg: NotNegative = Field(180, description="As for arrival.")
+    doppler_spread_hz: NotNegative = Field(0, description="Power-weighted RMS of the paths' Doppler shifts.")
+
+    def directions(self, end: str) -> Directions:
+        names = ("spread_median", "spread_deviation_db", "first_deg", "first_deviation_deg", "deviation_deg")
+        median, deviation, *degrees = (getattr(self, f"{end}_{name}") for name in names)
+        return Directions(Lognormal(median, deviation), *np.radians(degrees).tolist())
+
+
+class DenseValues(Settings):
+    """The model `dense_multipath`. Means over windows; the last two are weighted by the first."""
+
+    fraction: Share = Field(0, description="Diffuse over diffuse and specular power.")
+    decay_ns: NotNegative = Field(0, description="The 1/e time of its delay profile.")
+    frozen_share: Share = Field(1, description="Share of it that repeats in every snapshot.")
+
+
 def clustered_model(parameters: Parameters) -> ClusteredModel:
     """The model that a file's `clusters` and `dense_multipath` describe. Raises NotEstimable if values are missing.
 
-    A law that is never drawn from may be absent: the spreads if every cluster has one path, and the later clusters'
-    delays and powers if there is one cluster. An end without directions is uniform, with no spread in a cluster.
+    A law that is never drawn from may be absent: the spread if every cluster has one path, and the later clusters'
+    powers and excess delays if there is one cluster. An end without directions is uniform, with no spread in a cluster.
     """
-    given = parameters.get(CLUSTERS, {})
-    fewest, mean, paths, single = required(
-        parameters, CLUSTERS, "count_minimum", "count_mean", "paths_mean", "single_path_share"
-    )
-    decay, shadowing = required(parameters, CLUSTERS, "decay_db_per_us", "shadowing_db") if mean > 1 else (0.0, 0.0)
-    if single < 1:
-        required(parameters, CLUSTERS, "delay_spread_median_ns")
+    values, dense = checked(ClusterValues, parameters, CLUSTERS), checked(DenseValues, parameters, DENSE)
+    several = values.count_mean > 1
+    required(parameters, CLUSTERS, *["decay_db_per_us", "shadowing_db"] * several)
+    required(parameters, CLUSTERS, *["delay_spread_median_ns"] * (values.single_path_share < 1))
+    required(parameters, DENSE, *["decay_ns"] * (dense.fraction > 0))
     delay: Lognormal | Arrivals
-    if "first_delay_ns" in given:
-        excess = required(parameters, CLUSTERS, "excess_delay_mean_ns")[0] if mean > 1 else 0.0
-        delay = Arrivals(given["first_delay_ns"] * 1e-9, excess * 1e-9)
-    else:
+    if values.first_delay_ns is None:
         median, deviation = required(parameters, CLUSTERS, "delay_median_ns", "delay_deviation_db")
         delay = Lognormal(median * 1e-9, deviation)
+    else:
+        required(parameters, CLUSTERS, *["excess_delay_mean_ns"] * several)
+        delay = Arrivals(values.first_delay_ns * 1e-9, values.excess_delay_mean_ns * 1e-9)
     return ClusteredModel(
-        fewest_clusters=round(fewest),
-        mean_clusters=mean,
-        poisson=given.get("count_exponential_advantage", 0) < 0,
-        mean_paths=paths,
-        single_path_share=single,
+        fewest_clusters=values.count_minimum,
+        mean_clusters=values.count_mean,
+        poisson=values.count_exponential_advantage < 0,
+        mean_paths=values.paths_mean,
+        single_path_share=values.single_path_share,
         delay=delay,
-        power=PowerDecay(decay * 1e6, given.get("offset_db", 0), shadowing),
-        delay_spread=Lognormal(
-            given.get("delay_spread_median_ns", 0) * 1e-9, given.get("delay_spread_deviation_db", 0)
-        ),
-        arrival=_directions_of(parameters, "aoa"),
-        departure=_directions_of(parameters, "aod"),
-        doppler_spread=given.get("doppler_spread_hz", 0),
-        dense=_dense_of(parameters),
+        power=PowerDecay(values.decay_db_per_us * 1e6, values.offset_db, values.shadowing_db),
+        delay_spread=Lognormal(values.delay_spread_median_ns * 1e-9, values.delay_spread_deviation_db),
+        arrival=values.directions("aoa"),
+        departure=values.directions("aod"),
+        doppler_spread=values.doppler_spread_hz,
+        dense=DenseMultipath(dense.fraction, dense.decay_ns * 1e-9, dense.frozen_share) if dense.fraction else None,
     )
-
-
-def _directions_of(parameters: Parameters, end: str) -> Directions:
-    given = parameters[CLUSTERS]
-    spread = Lognormal(given.get(f"{end}_spread_median", 0), given.get(f"{end}_spread_deviation_db", 0))
-    degrees = given.get(f"{end}_first_deg", 0), *(given.get(f"{end}{of}_deviation_deg", 180) for of in ("_first", ""))
-    return Directions(spread, *np.radians(degrees).tolist())
-
-
-def _dense_of(parameters: Parameters) -> DenseMultipath | None:
-    if not parameters.get(DENSE, {}).get("fraction"):
-        return None
-    fraction, decay = required(parameters, DENSE, "fraction", "decay_ns")
-    return DenseMultipath(fraction, decay * 1e-9, parameters[DENSE].get("frozen_share", 1))

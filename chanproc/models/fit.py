@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from chanproc.models import clustered
+from chanproc.models import clustered, large_scale, time_variant
 from chanproc.models.base import Fit
 from chanproc.models.groups import groups_of
 from chanproc.models.settings import ModelsSettings
 from chanproc.models.statistics import SHARES_COLUMNS, STATISTICS_COLUMNS, shares, statistics
 
-FITS: tuple[Fit, ...] = (clustered.fit,)
+FITS: tuple[Fit, ...] = (clustered.fit, large_scale.fit, time_variant.fit)
 
 DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "statistics": {"row": "group and quantity", "columns": STATISTICS_COLUMNS},

@@ -138,7 +138,7 @@ def _scaled(offsets: FloatArray, spreads: FloatArray, members: FloatArray) -> Fl
 
 
 def _azimuths(end: Directions, cluster: IntArray, members: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """Laplacian offsets about each cluster's direction. A Gaussian deviation s has the Fleury spread sqrt(1 - e^-s²)."""
+    """Laplacian offsets about each cluster's direction. A deviation s has about the Fleury spread sqrt(1 - e^-s²)."""
     first = end.first + _wrapped_gaussian(end.first_deviation, 1, rng)
     centres = first + np.r_[0, _wrapped_gaussian(end.deviation, len(members) - 1, rng)]
     offsets = rng.laplace(size=len(cluster))

@@ -1,0 +1,107 @@
+"""A group's links over time: their gain and delay profile, steady part, Doppler models and blockage."""
+
+import numpy as np
+import pandas as pd
+
+from chanproc.channel import SPEED_OF_LIGHT, FloatArray
+from chanproc.models import resampling
+from chanproc.models.base import Estimate, Group, numbers
+from chanproc.models.resampling import Resampled
+from chanproc.models.statistics import winners
+
+LINK, STEADY, DOPPLER, BLOCKAGE = "link", "steady_part", "doppler", "blockage"
+FAMILY_PREFIX = "doppler_"
+_OF_ONE_EVENT = ("time_s", "unobstructed_db", "trend_db_per_s")
+_LARGEST_K_DB = 60.0
+
+
+def fit(group: Group) -> list[Estimate]:
+    """Whatever of these models the group's links allow."""
+    found = {LINK: _link(group), STEADY: _steady_part(group), DOPPLER: _doppler(group)}
+    found |= {FAMILY_PREFIX + name: _family(group, won) for name, won in winners(group, "doppler_model").items()}
+    return [
+        Estimate.of(model, name, value)
+        for model, values in (found | {BLOCKAGE: _blockage(group)}).items()
+        for name, value in values.items()
+        if value.measurements
+    ]
+
+
+def _link(group: Group) -> dict[str, Resampled]:
+    ids, gain_db = group.values("links", "path_gain_db")
+    known = np.isfinite(gain_db)
+    counts = np.bincount(ids[known])
+    levels = 10 * np.log10(np.bincount(ids[known], 10 ** (gain_db[known] / 10))[counts > 0] / counts[counts > 0])
+    each = np.arange(len(levels))
+    columns = {"delay_ns": "los_delay_ns", "delay_spread_ns": "rms_delay_spread_ns", "k_los_db": "k_los_db"}
+    return {
+        "gain_db": resampling.mean(each, levels),
+        "gain_deviation_db": resampling.deviation(each, levels),
+        **{name: resampling.mean(*group.values("links", column)) for name, column in columns.items()},
+    }
+
+
+def _steady_part(group: Group) -> dict[str, Resampled]:
+    """From the Doppler models' lines or, without those, from the amplitudes, which show a small K even where none is."""
+    ids, share = group.values("links", "doppler_line_share")
+    with np.errstate(divide="ignore"):
+        k = share / (1 - share) if np.isfinite(share).any() else group.values("links", "k_rice")[1]
+    k_db = np.minimum(10 * np.log10(np.where(k > 0, k, np.nan)), _LARGEST_K_DB)
+    return {
+        "share": resampling.mean(ids, np.sign(k)),
+        "k_db": resampling.mean(ids, k_db),
+        "k_deviation_db": resampling.deviation(ids, k_db),
+        "shift_hz": resampling.mean(*group.values("links", "doppler_line_hz")),
+    }
+
+
+def doppler_conditions(group: Group) -> pd.DataFrame:
+    """For each measurement that has one, its mean RMS Doppler spread, with `source`, `carrier_hz` and `speed_mps`."""
+    spreads = group.rows("links", "rms_doppler_spread_hz").groupby("id")["rms_doppler_spread_hz"].mean()
+    limits = group.rows("windows", "doppler_limit_hz").groupby("id")["doppler_limit_hz"].mean()
+    rows = group.rows("measurements").set_index("id").reindex(spreads.index)
+    carrier = numbers(rows, "carrier_hz")
+    speed = limits.reindex(spreads.index).to_numpy(float) * SPEED_OF_LIGHT / (2 * carrier)
+    columns = {"source": rows["source"], "spread_hz": spreads.astype(float), "carrier_hz": carrier, "speed_mps": speed}
+    return pd.DataFrame(columns)
+
+
+def _doppler(group: Group) -> dict[str, Resampled]:
+    """The mean spread, and the lines through it against carrier and speed, where those vary."""
+    mean = resampling.mean(*group.values("links", "rms_doppler_spread_hz"))
+    if not mean.measurements:
+        return {}
+    rows = doppler_conditions(group)
+    ids, (spread, carrier, speed) = np.arange(len(rows)), (rows[name].to_numpy() for name in rows.columns[1:])
+    highest = speed * carrier / SPEED_OF_LIGHT
+    lines = {
+        "slope_hz_per_ghz": resampling.slope(ids, np.round(carrier / 1e9, 6), spread),
+        "slope_hz_per_mps": resampling.slope(ids, np.round(speed, 6), spread),
+        "spread_over_highest_shift": resampling.of_means(ids, [highest * spread, highest**2], np.divide),
+    }
+    return {"rms_spread_hz": mean} | {name: line for name, line in lines.items() if np.isfinite(line.value)}
+
+
+def _family(group: Group, won: FloatArray) -> dict[str, Resampled]:
+    """One family's share of the wins, and its parameters over the links that it won."""
+    ids, scale = group.values("links", "doppler_scale_hz")
+    chosen = won == 1
+    median, deviation = resampling.lognormal(ids[chosen], scale[chosen])
+    found = {"share": resampling.mean(ids, won), "scale_hz": median, "scale_deviation_db": deviation}
+    for name in ("centre_hz", "mean_angle_deg", "angle_spread_deg"):
+        found[name] = resampling.mean(ids[chosen], group.values("links", f"doppler_{name}")[1][chosen])
+    return found
+
+
+def _blockage(group: Group) -> dict[str, Resampled]:
+    """Crossings per second and link, and the mean of each value over the crossings that have it."""
+    events = group.rows("parameters", "model")
+    events = events[events["model"] == BLOCKAGE]
+    if events.empty:
+        return {}
+    rows = group.rows("measurements")
+    watched = numbers(rows, "duration_s") * numbers(rows, "rx_ports") * numbers(rows, "tx_ports")
+    found = {"rate_hz": resampling.of_means(np.arange(len(rows)), [numbers(rows, "los_crossings"), watched], np.divide)}
+    for name, values in events[~events["parameter"].isin(_OF_ONE_EVENT)].groupby("parameter", sort=False):
+        found[str(name)] = resampling.mean(values["id"], numbers(values, "value"))
+    return found

@@ -1,0 +1,1 @@
+"""MIMO analysis: correlation, eigenvalues, capacity and the analytical channel models."""

@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike, NDArray
 
 SPEED_OF_LIGHT = 299_792_458.0
 AXES = ("time", "rx", "tx", "frequency")
+CHANNEL_VARIABLES = ("H", "frequency", "time", "route", "distance")
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]

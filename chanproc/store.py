@@ -1,20 +1,20 @@
 """Result files: xarray datasets as netCDF-4 (HDF5), versioned and written atomically.
 
 The files are what xarray's h5netcdf engine reads and writes. They are made with h5py's low-level calls because a
-campaign has thousands of small ones, and h5netcdf takes about twenty times as long for each variable.
+campaign has thousands of small ones, and h5netcdf takes about fifteen times as long for each variable.
 """
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 import xarray as xr
-from h5py import h5a, h5d, h5ds, h5p, h5s, h5t
+from h5py import h5a, h5d, h5ds, h5g, h5i, h5p, h5s, h5t
 from numpy.typing import DTypeLike, NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
@@ -25,7 +25,7 @@ from chanproc.version import FORMAT_VERSION, __version__, check_format_version
 
 BLOCK_BYTES = 2**25  # larger variables are written a block at a time, and read only when they are used
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-_INTERNAL = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
+_INTERNAL = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_NCProperties"}
 _TEXT = h5py.string_dtype()
 
 
@@ -61,7 +61,7 @@ class Streamed(indexing.LazilyIndexedArray):
 
 def write(path: Path, dataset: xr.Dataset) -> None:
     """Store a dataset. Attributes are text, numbers or arrays of numbers; real and complex variables need `units`."""
-    with replacing(path) as partial, partial.open("w+b") as target:
+    with replacing(path) as unfinished, unfinished.open("w+b") as target:
         # Through a Python file a full disk is an OSError; HDF5's own driver cannot close the file after one.
         buffer = io.BytesIO() if sum(v.nbytes for v in dataset.variables.values()) < BLOCK_BYTES else None
         with h5py.File(buffer or target, "w", libver=("v108", "v108"), track_order=True) as file:
@@ -145,27 +145,36 @@ def _set_attribute(owner: Any, name: str, content: Any) -> None:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[h5py.File, dict[str, Any]]]:
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
         file = h5py.File(path, "r")
     except OSError as error:
         found = "no such file" if isinstance(error, FileNotFoundError) else "a file that HDF5 cannot open"
         raise InputError(path, "a chanproc result", found, "Delete it if it is there, and run again.") from error
     with file:
-        attrs = _attributes(file)
+        attrs = _attributes(file.id)
         check_format_version(attrs.get("format_version"), path)
-        yield file, attrs
+        yield file.id, attrs
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
-    attrs = owner.attrs
-    return {name: _plain(attrs[name]) for name in attrs if name not in _INTERNAL and name != "_NCProperties"}
+    attrs = {}
+    for number in range(h5a.get_num_attrs(owner)):
+        attribute = h5a.open(owner, index=number)
+        if (name := attribute.name.decode()) not in _INTERNAL:
+            values = _contents(attribute, attribute.read)
+            attrs[name] = values.item() if values.size == 1 else values
+    return attrs
 
 
-def _plain(content: Any) -> Any:
-    if isinstance(content, np.generic | np.ndarray) and content.size == 1:
-        content = content.item()
-    return content.decode() if isinstance(content, bytes) else content
+def _contents(stored: Any, read: Callable[..., None]) -> NDArray[Any]:
+    """The values of an attribute or a dataset, with text as `str` objects."""
+    values = np.empty(stored.shape or (), stored.dtype)
+    if values.size and stored.shape is not None:
+        read(values, _types(values.dtype)[1])
+    if values.dtype.kind in "OS":
+        return np.array([text.decode() for text in values.flat], object).reshape(values.shape)
+    return values
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -174,34 +183,28 @@ def read_attributes(path: Path) -> dict[str, Any]:
         return attrs
 
 
-def read(path: Path) -> xr.Dataset:
-    """Open a result. Large variables stay on disk until they are used; no file is left open."""
+def read(path: Path, only: Collection[str] = ()) -> xr.Dataset:
+    """Open a result, or `only` some of its variables. Large ones stay on disk until used; no file is left open."""
     with _opened(path) as (file, attrs):
-        stored = dict(file.items())
-        scales = {item.id: name for name, item in stored.items() if h5ds.is_scale(item.id)}
+        names = [name.decode() for name in h5g.open(file, b"/")]
+        stored = {name: h5d.open(file, name.encode()) for name in names if not only or name in only}
         variables = {}
         for name, item in stored.items():
-            if item.id not in scales:
-                dims = [h5ds.iterate(item.id, axis, scales.get) for axis in range(item.ndim)]
+            if not h5ds.is_scale(item):
+                dims = [h5ds.iterate(item, axis, h5i.get_name).decode().lstrip("/") for axis in range(item.rank)]
                 variables[name] = _get(path, name, item, dims)
-            elif not h5ds.get_scale_name(item.id).startswith(_BARE_DIMENSION.encode()):
+            elif not h5ds.get_scale_name(item).startswith(_BARE_DIMENSION.encode()):
                 variables[name] = _get(path, name, item, [name])
-    coords = {name: variables.pop(name) for name in attrs.pop("coordinates", "").split()}
+    coords = {name: variables.pop(name) for name in attrs.pop("coordinates", "").split() if name in variables}
     return xr.Dataset(variables, coords, attrs)
 
 
-def _get(path: Path, name: str, item: h5py.Dataset, dims: list[str]) -> xr.Variable:
+def _get(path: Path, name: str, item: Any, dims: list[str]) -> xr.Variable:
     attrs = _attributes(item)
-    values: Any
-    if item.dtype.kind == "O":
-        values = np.asarray(item.asstr()[()], object)
-    elif attrs.pop("dtype", None) == "bool":
-        values = np.asarray(item[()], bool)
-    elif item.nbytes < BLOCK_BYTES:
-        values = item[()]
-    else:
-        values = Streamed(item.shape, item.dtype, _block_reader(path, name))
-    return xr.Variable(dims, values, attrs)
+    if item.get_storage_size() >= BLOCK_BYTES and item.dtype.kind in "fc":
+        return xr.Variable(dims, Streamed(item.shape, item.dtype, _block_reader(path, name)), attrs)
+    values = _contents(item, partial(item.read, h5s.ALL, h5s.ALL))
+    return xr.Variable(dims, values.astype(bool) if attrs.pop("dtype", None) else values, attrs)
 
 
 def _block_reader(path: Path, name: str) -> Callable[[int, int], NDArray[Any]]:

@@ -28,7 +28,8 @@ def run_stage(name, ingested=None, *, settings=None, setup=None, windows=None, r
         known["stationarity"] = xr.Dataset({"start": variable("window", start), "stop": variable("window", stop)})
     known |= results or {}
     assert set(setup or {}) <= set(stage.uses), "the stage would not be given this part of the set-up"
-    inputs = Inputs("test", stage.settings(**settings or {}), Setup(**setup or {}), folder, files, known.__getitem__)
+    settings, setup = stage.settings(**settings or {}), Setup(**setup or {})
+    inputs = Inputs("test", settings, setup, folder, files, lambda name, *only: known[name])
     if isinstance(stage.run, Split):
         result = stage.run.join(inputs, [through_file(stage.run.part(inputs, range(len(inputs.windows))))])
     else:

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 class _ResultLost(OSError):
-    """A result upstream is gone or was replaced under the job. Running again mends that, so it is no fault of the data."""
+    """A result could not be written, or one upstream is gone. That is no fault of the data: run again."""
 
 
 @dataclass
@@ -182,8 +182,8 @@ def _validated(model: Any, text: str) -> Any:
 
 def _inputs(batch: Batch, task: Task) -> Inputs[Any]:
     @cache
-    def result(stage: str) -> xr.Dataset:
-        return _read_upstream(batch.path(task, stage), task["needs"][stage])
+    def result(stage: str, *only: str) -> xr.Dataset:
+        return _read_upstream(batch.path(task, stage), task["needs"][stage], only)
 
     inputs = Inputs(
         name=task["name"],
@@ -203,9 +203,9 @@ def _teller(batch: Batch, task: Task, done: int, count: int) -> Callable[[float]
     return lambda share: batch.progress.within((done + share) / count * task["seconds"] / batch.seconds)
 
 
-def _read_upstream(path: Path, key: str) -> xr.Dataset:
+def _read_upstream(path: Path, key: str, only: tuple[str, ...] = ()) -> xr.Dataset:
     try:
-        dataset = store.read(path)
+        dataset = store.read(path, only)
         if dataset.attrs.get("key") == key:
             return dataset
     except NewerFormatError:

@@ -27,7 +27,7 @@ class CampaignError(ChanprocError):
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML without its surprises: a repeated key is refused, and `010`, `1:30`, `no` and dates are what they look like."""
+    """YAML without its surprises: a repeated key is refused, and `010`, `1:30`, `no` and dates stay text."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

@@ -63,7 +63,7 @@ class Job:
         return log_path(self.rule, self.name)
 
     def threads(self, attempt: int = 1) -> int:
-        """One for every 4 s of work up to four, and more on a retry. Each is a process with a measurement of its own."""
+        """One for every 4 s of work up to four, and more on a retry. Each is a process with its own measurements."""
         return min(self.pieces, min(1 + int(self.seconds / 4), 4) * attempt, MAX_THREADS)
 
     def megabytes(self, attempt: int = 1) -> int:

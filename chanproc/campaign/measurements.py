@@ -14,7 +14,7 @@ from chanproc.campaign.patterns import Match, Pattern
 from chanproc.campaign.settings import STAGES, Source, SourceSettings
 from chanproc.campaign.sheet import Sheet
 from chanproc.errors import InputError
-from chanproc.settings import Settings, files_named_in
+from chanproc.settings import Settings, files_named_in, nearest_name
 from chanproc.stages.base import RawFile
 from chanproc.stages.columns import MEASUREMENTS
 from chanproc.stages.ingest import companion_files
@@ -61,12 +61,21 @@ def survey(campaign: Campaign) -> Survey:
             found.measurements.append(_measurement(campaign, name, source, match, sheet, found))
     found.warnings += sheet.unused_rows()
     found.problems += sheet.problems + _missing_files(campaign, found.measurements) + _collisions(found.measurements)
-    for name in dict.fromkeys(name for measurement in found.measurements for name in measurement.metadata):
+    _check_metadata(campaign, found)
+    return found
+
+
+def _check_metadata(campaign: Campaign, found: Survey) -> None:
+    names = dict.fromkeys(name for measurement in found.measurements for name in measurement.metadata)
+    for name in campaign.settings.models.group_by:
+        if name not in names and name not in _TAKEN:
+            remedy = nearest_name(name, names) if names else "Add it as a {field} of `files`, or to the sheet."
+            found.problems.append(f"models.group_by: expected the name of some metadata, found {name!r}. {remedy}")
+    for name in names:
         if name in _TAKEN:
             found.problems.append(f"metadata: expected a new name, found {name!r}, a column of the results. Rename it.")
         elif name not in _OVERRIDABLE and (close := _near_setting(name)):
             found.warnings.append(f"{name!r} is taken as metadata. If it is meant as a setting, call it {close!r}.")
-    return found
 
 
 def _near_setting(name: str) -> str:

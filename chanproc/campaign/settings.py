@@ -32,8 +32,8 @@ class SourceSettings(IngestSettings, SetupSettings):
 
     files: Annotated[list[str], BeforeValidator(_as_list)] = Field(
         min_length=1,
-        description="A pattern, or a list of them, with `*`, `?`, `**` and `{fields}`. Fields become metadata; one named "
-        "after a setting gives that setting, and one named after an axis stacks the files in numeric order.",
+        description="A pattern, or a list of them, with `*`, `?`, `**` and `{fields}`. Fields become metadata; "
+        "one named after a setting gives that setting, and one named after an axis stacks the files in numeric order.",
     )
     stages: Annotated[list[Annotated[str, AfterValidator(_stage_name)]] | None, BeforeValidator(_as_list)] = Field(
         None, description="The stages to run; those that they need are implied. By default, all that the data allow."

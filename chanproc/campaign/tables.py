@@ -11,7 +11,7 @@ import pandas as pd
 from chanproc.atomic import write_json
 from chanproc.campaign.jobs import Outcome, read_outcomes, rows_path
 from chanproc.campaign.rows import read_rows
-from chanproc.models.fit import fit_campaign
+from chanproc.models.fit import DESCRIPTIONS, fit_campaign
 from chanproc.models.settings import ModelsSettings
 from chanproc.results import text_columns, write_csv
 from chanproc.stages import STAGE_NAMES, all_stages
@@ -143,7 +143,7 @@ def _statuses(
 def _write(
     results: Path, tables: dict[str, pd.DataFrame], declared: dict[Table, dict[str, Column]], run: dict[str, Any]
 ) -> list[Path]:
-    described: dict[str, dict[str, Any]] = {name: {"row": "", "columns": {}} for name in tables}
+    described: dict[str, dict[str, Any]] = {name: dict(description) for name, description in DESCRIPTIONS.items()}
     for table, columns in declared.items():
         described[table.name] = {"row": table.row, "columns": {name: c.description for name, c in columns.items()}}
     paths = []

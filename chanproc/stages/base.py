@@ -25,7 +25,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import xarray as xr
 
-from chanproc.channel import Channel, Window
+from chanproc.channel import CHANNEL_VARIABLES, Channel, Window
 from chanproc.settings import Settings
 from chanproc.stages.columns import Column
 
@@ -88,22 +88,22 @@ class Inputs(Generic[S]):
     setup: Setup  # only the fields in Stage.uses are filled in
     folder: Path  # of the campaign file, to which the paths in `files` and in settings are relative
     files: Sequence[RawFile]
-    result: Callable[[str], xr.Dataset]  # the result of a stage that this one needs, directly or not
+    result: Callable[..., xr.Dataset]  # (stage, *variables): the result of a stage upstream; naming variables is faster
     progress: Callable[[float], None] = lambda share: None  # takes the share of this measurement that is done
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def channel(self) -> Channel:
-        return Channel(self.result("ingest"))
+        return Channel(self.result("ingest", *CHANNEL_VARIABLES))
 
     @cached_property
     def traits(self) -> Traits:
-        return Traits.of(self.result("ingest"))
+        return Traits.of(self.result("ingest", *CHANNEL_VARIABLES))
 
     @cached_property
     def windows(self) -> list[tuple[int, int]]:
         """(start, stop) of each stationarity window, in snapshots."""
-        found = self.result("stationarity").variables
+        found = self.result("stationarity", "start", "stop").variables
         return list(zip(found["start"].values.tolist(), found["stop"].values.tolist(), strict=True))
 
     def each_window(self, numbers: range | None = None) -> Iterator[Window]:

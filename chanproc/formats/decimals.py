@@ -40,7 +40,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 class DecimalReader:
     """Spells the numbers of one file plainly, and refuses those that its other numbers leave ambiguous."""
 
-    def __init__(self, path: Path, cells: Sequence[str], separator: str, stated: str | None = None) -> None:
+    def __init__(self, path: Path, cells: Sequence[str], separator: str, stated: str | None, remedy: str) -> None:
+        self.remedy = remedy
         self.path, self.stated, self.stored = path, stated, separator == WORKBOOK
         self.marks = {stated} if stated else decimal_marks(cells)
         self.grouped = any(len(re.findall("[.,]", cell)) > 1 and self._readings(cell) for cell in cells)
@@ -60,8 +61,7 @@ class DecimalReader:
         if mark and not others and (mark in cell or self.grouped):
             return plain_number(cell, mark)
         found = f"{cell!r}, which is ambiguous: {' or '.join(readings)}"
-        remedy = "Save the file with decimal points and without thousands separators, or write one more decimal."
-        raise InputError(self.path, f"a number in line {line}", found, remedy)
+        raise InputError(self.path, f"a number in line {line}", found, self.remedy)
 
     @staticmethod
     def _readings(cell: str) -> list[str]:

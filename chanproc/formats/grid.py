@@ -10,7 +10,7 @@ from chanproc.errors import InputError
 from chanproc.formats.base import COPY_AGAIN, FREQUENCY_UNITS, TIME_UNITS, ReadOptions, read_bytes
 from chanproc.formats.decimals import DecimalReader, plain_number
 from chanproc.formats.headings import read_heading
-from chanproc.formats.rows import BLANKS, SEPARATORS, WORKBOOK, Row, padded, split_rows, workbook_rows
+from chanproc.formats.rows import BLANKS, SEPARATORS, WORKBOOK, Row, is_remark, padded, split_rows, workbook_rows
 from chanproc.formats.text import read_text
 
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--"))
@@ -51,7 +51,7 @@ def has_numbers(path: Path, text: str) -> bool:
     return any(map(_is_data, split_rows(path, text, find_separator(path, text))))
 
 
-def to_numbers(path: Path, rows: list[Row], separator: str, decimal: str | None) -> np.ndarray:
+def to_numbers(path: Path, names: list[str], rows: list[Row], separator: str, decimal: str | None) -> np.ndarray:
     """The cells of equally long rows, as [column, row]. Empty cells are NaN."""
     cells = [cell for row in rows for cell in row.cells]
     if decimal != "," and separator != ";" and not any("_" in cell for cell in cells):
@@ -59,7 +59,9 @@ def to_numbers(path: Path, rows: list[Row], separator: str, decimal: str | None)
             return np.array([float(cell) for cell in cells]).reshape(len(rows), -1).T
         except ValueError:
             pass
-    reader = DecimalReader(path, cells, separator, decimal)
+    reader = DecimalReader(path, cells, separator, decimal, "State the decimal mark with `decimal`.")
+    for k in (k for k, name in enumerate(names) if read_heading(name).role == "db"):
+        reader.marks |= {mark for mark in ".," if any(mark in row.cells[k] for row in rows)}  # no level has thousands
     return np.array([[_number(reader, cell, row.line) for cell in row.cells] for row in rows]).T
 
 
@@ -86,7 +88,7 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_remark(row: Row) -> bool:
-    return row.cells[0].startswith(("!", "#", "%"))
+    return is_remark(row.cells[0])
 
 
 def _blocks(path: Path, rows: list[Row]) -> list[list[Row]]:
@@ -124,7 +126,8 @@ def _grid(path: Path, rows: list[Row], separator: str, options: ReadOptions) -> 
     body = [padded(path, row, len(names)) for row in body]
     kept = [k for k, name in enumerate(names) if not _is_label(name, [row.cells[k] for row in body[:20]])]
     body = [Row(row.line, [row.cells[k] for k in kept]) for row in body]
-    return Grid([names[k] for k in kept], to_numbers(path, body, separator, options.decimal))
+    names = [names[k] for k in kept]
+    return Grid(names, to_numbers(path, names, body, separator, options.decimal))
 
 
 def _is_label(name: str, cells: list[str]) -> bool:

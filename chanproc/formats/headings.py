@@ -47,9 +47,7 @@ def read_heading(text: str) -> Heading:
     others = [word for word in words if word not in _ROLES and word not in _FILLERS]
     for part in ("db", "degrees", "radians", "real", "imag", "linear", "phase", "magnitude"):
         if part in roles:
-            # Names such as "Magnitude (dB)" and "Gain (dB)" pair with "Phase (deg)", so these words name no trace.
-            rest = [word for word in words if word in others or _ROLES.get(word) in AXIS_ROLES]
-            trace = "".join(word for word in rest if word not in ("gain", "level", "power"))
+            trace = "".join(word for word in words if word in others or _ROLES.get(word) in AXIS_ROLES)
             return Heading(text, part, (re.sub(r"[\[\]]", "", parameter[2]) if parameter else trace).upper())
     for axis, units in _AXIS_UNITS.items():
         factor = next((units[word] for word in words if word in units), None)

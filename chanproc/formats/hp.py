@@ -15,6 +15,7 @@ from chanproc.errors import InputError
 from chanproc.formats.base import COPY_AGAIN, Format, Known, ReadOptions, Variable, in_memory, join_parts, read_bytes
 from chanproc.formats.decimals import has_decimal_commas, split_numbers, to_floats
 from chanproc.formats.lif import peek_lines, read_lines
+from chanproc.formats.rows import is_remark
 from chanproc.formats.variables import HEAD_BYTES
 
 NAME = "trace"
@@ -66,9 +67,17 @@ def _read_text(path: Path, options: ReadOptions, order: str) -> tuple[np.ndarray
     if first is None:
         found = f"the text {lines[0][1][:40]!r}" if lines else "none"
         raise InputError(path, "measured numbers", found, "Keep other files out of the pattern `files`.")
-    titles, lines = lines[:first], [(k, line) for k, line in lines[first:] if line.lstrip()[:1] not in "#!"]
+    titles, lines = lines[:first], [(k, line) for k, line in lines[first:] if not is_remark(line)]
+    if titles and not is_remark(titles[-1][1]) and re.search(r"^\s*#|(?<![0-9])0?[.,][0-9]{4}", titles[-1][1]):
+        raise InputError(
+            path, f"numbers in line {titles[-1][0]}", repr(titles[-1][1][:40]), "Mend or remove that line."
+        )
     comma = _decimal_comma(path, [line for _, line in lines], options)
-    numbers = np.array([value for k, line in lines for value in to_floats(path, split_numbers(line, comma), k)])
+    rows = [to_floats(path, split_numbers(line, comma), k) for k, line in lines]
+    halves = [k for (k, _), row in zip(lines, rows, strict=True) if len(row) != 2]
+    if 0 < len(halves) < len(rows) / 4:
+        raise InputError(path, f"two numbers in line {halves[0]}, as in the others", "another count", "Mend that line.")
+    numbers = np.array([value for row in rows for value in row])
     if len(numbers) % 2:
         raise InputError(path, "pairs of numbers", f"{len(numbers):,} numbers", f"It may be cut off. {COPY_AGAIN}")
     order = options.part_order or (_titled_order(titles[-1][1]) if titles else None) or order

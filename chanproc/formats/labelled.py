@@ -49,9 +49,12 @@ def dimension_scales(variable: Variable, variables: list[Variable]) -> list[Dime
     readable = {other.name: other for other in variables if not other.refusal and other.dtype.kind in "iuf"}
     with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
         dataset, dimensions = _dataset(file, variable), []
-        for axis, length in zip(dataset.dims, variable.shape, strict=True):
-            attached = [dotted(scale.name) for scale in axis.values() if scale.name]
-            label = axis.label or (attached[0].rpartition(".")[2] if attached else "")
+        # The attributes are read as such: HDF5's own calls for labels and scales crash on a damaged file.
+        labels = dataset.attrs.get("DIMENSION_LABELS", [""] * dataset.ndim)
+        lists = dataset.attrs.get("DIMENSION_LIST", [()] * dataset.ndim)
+        for own, references, length in zip(labels, lists, variable.shape, strict=True):
+            attached = [dotted(file[reference].name or "") for reference in references]
+            label = own.decode() if isinstance(own, bytes) else own or "".join(attached[:1]).rpartition(".")[2]
             folder = f"{variable.name.rpartition('.')[0]}.MetaData.{label}.".lstrip(".").lower()
             names = dict.fromkeys([*attached, *(name for name in readable if name.lower().startswith(folder))])
             fitting = [readable[name] for name in names if name in readable and readable[name].size == length]

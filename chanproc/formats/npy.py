@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz. Only the header is parsed by NumPy, so nothing is ever unpickled."""
 
 import functools
+import io
 import math
 import struct
 import warnings
@@ -17,6 +18,7 @@ from chanproc.formats.strided import StoredArray
 
 NPY_NAME = "array"
 _ZIP_HEADER = struct.Struct("<26xHH")
+_LONGEST_HEADER = 10_000
 _CHECKED_BYTES = 2**26  # members up to this size are read whole, which verifies their checksum
 
 
@@ -34,7 +36,7 @@ def is_npz(head: bytes) -> bool:
 def list_npy(path: Path) -> list[Variable]:
     """The one variable of a .npy file."""
     with library_errors(path, "a NumPy .npy file"), path.open("rb") as file:
-        return [_plain(NPY_NAME, _header(path, file, 0))]
+        return [_plain(NPY_NAME, _header(path, file))]
 
 
 def list_npz(path: Path) -> list[Variable]:
@@ -45,15 +47,16 @@ def list_npz(path: Path) -> list[Variable]:
         return [_member(path, archive, member) for member in members]
 
 
-def _header(path: Path, file: IO[bytes], start: int) -> StoredArray:
-    major, _ = np.lib.format.read_magic(file)
+def _header(path: Path, file: IO[bytes]) -> StoredArray:
+    head = io.BytesIO(file.read(_LONGEST_HEADER))  # NumPy would read as much as the header claims
+    major, _ = np.lib.format.read_magic(head)
     read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     with warnings.catch_warnings(action="ignore"):
-        shape, fortran, dtype = read_header(file)
+        shape, fortran, dtype = read_header(head)
     check_limit(path, "axes", len(shape), MAX_AXES)
     if min(shape, default=0) < 0:
         raise InputError(path, "an array", f"the shape {shape}", COPY_AGAIN)
-    return StoredArray(path, start + file.tell(), dtype, shape, fortran)
+    return StoredArray(path, head.tell(), dtype, shape, fortran)
 
 
 def _plain(name: str, stored: StoredArray) -> Variable:
@@ -73,7 +76,7 @@ def _not_numbers(name: str, stored: StoredArray) -> Variable:
 def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
     name = member.filename.removesuffix(".npy")
     with archive.open(member) as file:
-        stored = _header(path, file, 0)
+        stored = _header(path, file)
     dtype = number_type(stored.dtype)
     if dtype is None:
         return _not_numbers(name, stored)

@@ -41,9 +41,10 @@ def _recognises(path: Path, head: bytes) -> bool:
         text = "\n".join(",".join(row.cells) for rows in workbook_rows(path) for row in rows[:20])
     else:
         text = peek_text(head) or ""
-    lines = (line for line in text.lower().split("\n")[:200] if "power" in line)
     return any(
-        re.search(r"(?<![a-z])ao[ad](?![a-z])", line) or ("delay_ns" in line and "power_db" in line) for line in lines
+        re.search(r"(?<![a-z])ao[ad](?![a-z])", line) or ("delay_ns" in line and "power_db" in line)
+        for line in text.lower().split("\n")[:200]
+        if re.search("power|delay", line)
     )
 
 
@@ -55,7 +56,9 @@ def _read(path: Path, options: ReadOptions) -> list[Variable]:
         raise InputError(path, "paths", "a header alone", "Take the file out of the campaign.")
     _check_one_measurement(path, table)
     rows = [Row(row.line, [row.cells[k] for k, _ in columns.values()]) for row in table.rows]
-    numbers = to_numbers(path, rows, table.separator, options.decimal)
+    numbers = to_numbers(
+        path, [table.header.cells[k] for k, _ in columns.values()], rows, table.separator, options.decimal
+    )
     values = {figure: column * factor for (figure, (_, factor)), column in zip(columns.items(), numbers, strict=True)}
     with np.errstate(over="ignore", invalid="ignore"):
         values["power"] = 10 ** (values["power"] / 10)

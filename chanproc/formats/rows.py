@@ -22,6 +22,7 @@ BLANKS = " "
 WORKBOOK = "xlsx"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _TITLE_LINES = 200
+_ERROR_VALUE = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV|#{3,}($|[,;\t])")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 
 
@@ -82,6 +83,11 @@ def read_headed(
     return Headed(header, [padded(path, row, len(header.cells)) for row in body], separator)
 
 
+def is_remark(line: str) -> bool:
+    """Whether a line starts as a comment does. A spreadsheet's error value, such as #DIV/0!, is none."""
+    return line.lstrip().startswith(("!", "#", "%")) and not _ERROR_VALUE.match(line.lstrip())
+
+
 def check_unique(path: Path, header: Row) -> None:
     seen: set[str] = set()
     for name in filter(None, header.cells):
@@ -110,7 +116,9 @@ def _names(row: Row) -> list[str]:
 
 
 def _is_comment(row: Row, width: int) -> bool:
-    return row.cells[0].startswith("#") and (len(row.cells) < width or row.cells[0].startswith("# "))
+    """A file's name may start with # too."""
+    first = row.cells[0]
+    return is_remark(first) and (len(row.cells) == 1 < width or first[1:2] in ("", " "))
 
 
 def _header(rows: Iterator[Row], is_header: Callable[[list[str]], bool], separator: str) -> Row | None:

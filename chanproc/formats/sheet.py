@@ -1,10 +1,11 @@
 """The measurement sheet: one row of metadata and settings for each file, as CSV, TSV or xlsx."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from chanproc.formats.decimals import DecimalReader
-from chanproc.formats.rows import read_headed
+from chanproc.formats.rows import Row, check_unique, read_headed
 
 KEY_COLUMNS = ("file", "id")
 _QUANTITY = re.compile(r"(.*[0-9])(\s*[A-Za-zµμ°%/]{1,5})?", re.DOTALL)
@@ -13,18 +14,20 @@ _QUANTITY = re.compile(r"(.*[0-9])(\s*[A-Za-zµμ°%/]{1,5})?", re.DOTALL)
 def read_sheet(path: Path) -> list[dict[str, str]]:
     """The rows below the header, which is the first row with a `file` or an `id` column.
 
-    Column names are in lower case, and every row has all of them. Cells are trimmed text, empty where nothing is
-    written. Numbers, with or without a unit, get a decimal point; `file` and `id` stay as they are.
+    Column names are in lower case with underscores (``Distance (m)`` is ``distance_m``), and every row has all of them.
+    Cells are trimmed text. Numbers, with or without a unit, get a decimal point; `file` and `id` stay as they are.
     """
     table = read_headed(path, lambda names: any(key in names for key in KEY_COLUMNS), "a header with `file` or `id`")
-    names = table.header.cells
+    names = [re.sub(r"[\s()\[\]_-]+", "_", name).strip("_") for name in table.header.cells]
+    check_unique(path, Row(table.header.line, names))
     numbers = [
         _split_unit(cell)[0]
         for row in table.rows
         for name, cell in zip(names, row.cells, strict=True)
         if name not in KEY_COLUMNS
     ]
-    reader = DecimalReader(path, numbers, table.separator)
+    remedy = "Write it without a thousands separator, or with one more decimal."
+    reader = DecimalReader(path, numbers, table.separator, None, remedy)
     return [
         {
             name: cell if name in KEY_COLUMNS else _with_point(reader, cell, row.line)
@@ -43,4 +46,4 @@ def _split_unit(cell: str) -> tuple[str, str]:
 def _with_point(reader: DecimalReader, cell: str, line: int) -> str:
     number, unit = _split_unit(cell)
     plain = reader.plain(number, line) if re.search("[.,'\u2019\u2212\u00a0\u202f]", number) else None
-    return cell if plain is None else plain + unit
+    return unicodedata.normalize("NFC", cell) if plain is None else plain + unit

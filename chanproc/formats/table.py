@@ -23,6 +23,7 @@ _Columns = dict[str, tuple[Heading, np.ndarray]]
 _NAME_THEM = "Name them with `columns`, such as [frequency_ghz, real, imag] or [frequency_hz, db, deg]."
 _LOWEST_UNMARKED_HZ = 1e7
 _SPARSEST = 4
+_PHASES = {"degrees", "radians", "phase"}
 
 
 def _recognises(path: Path, head: bytes) -> bool:
@@ -53,19 +54,26 @@ def _variables(path: Path, grid: Grid, options: ReadOptions) -> list[Variable]:
         found = f"columns whose meaning is ambiguous ({', '.join(filter(None, grid.names))[:200] or 'no names'})"
         raise InputError(path, "real and imaginary parts, or a magnitude", found, _NAME_THEM)
     sweeps, cells = _layout(path, axes, len(grid.columns[0]), options)
-    main = "S21" if set(traces) == {"S11", "S12", "S21", "S22"} else None
+    found = _traces(path, traces, grid.names)
+    complete = [name for name, values in found.items() if np.iscomplexobj(values)]
+    channels = ["S21"] if set(found) == {"S11", "S12", "S21", "S22"} else complete or list(found)
     variables = []
-    for name, parts in traces.items():
-        if (values := _trace(path, parts)) is not None:
-            filled = np.full(math.prod(sweeps.shape), np.nan, values.dtype)
-            filled[cells] = values
-            variables.append(sweeps.variable(name or NAME, filled, main in (None, name)))
-    if not variables:
-        raise InputError(path, "both parts of a trace", ", ".join(grid.names)[:200], _NAME_THEM)
-    if len(variables) < len(traces) and any(variable.known.is_magnitude for variable in variables):
-        found = f"a phase or part that belongs to no trace among {', '.join(grid.names)[:200]}"
-        raise InputError(path, "columns that pair up by name", found, _NAME_THEM)
-    return variables + [column for column in plain if column.name.upper() not in traces]
+    for name, values in found.items():
+        filled = np.full(math.prod(sweeps.shape), np.nan, values.dtype)
+        filled[cells] = values
+        variables.append(sweeps.variable(name or NAME, filled, name in channels))
+    return variables + [column for column in plain if column.name.upper() not in found]
+
+
+def _traces(path: Path, traces: dict[str, _Columns], names: list[str]) -> dict[str, np.ndarray]:
+    """A part that finds no partner is refused where a magnitude might be waiting for it."""
+    if len(traces) == 2 and set(traces.get("", ("none",))) <= _PHASES:  # such as "S21 (dB)" and "Phase (deg)"
+        (name,) = set(traces) - {""}
+        traces = {name: traces[""] | traces[name]}
+    found = {name: values for name, parts in traces.items() if (values := _trace(path, parts)) is not None}
+    if len(found) < len(traces) and not (found and all(map(np.iscomplexobj, found.values()))):
+        raise InputError(path, "columns that pair up into traces by their names", ", ".join(names)[:200], _NAME_THEM)
+    return found
 
 
 def _add(path: Path, columns: _Columns, heading: Heading, values: np.ndarray) -> None:

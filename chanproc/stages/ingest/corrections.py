@@ -185,10 +185,13 @@ def _inverse(through: np.ndarray, notes: list[str]) -> np.ndarray:
 def read_correction(path: Path, wanted: np.ndarray) -> np.ndarray:
     """A table's factor at the wanted frequencies: linear in dB and in unwrapped phase between its rows."""
     file = open_file(path)
+    if file.format != "table":
+        remedy = "A measured response of cables or antennas belongs in `calibration`, which divides by it."
+        raise InputError(path, "a table of corrections", f"a {file.format} file", remedy)
     table = find_variable(path, file.variables, None)
     own, values = table.known.frequency_hz, table.load()
     if own is None or values.ndim != 1 or not (np.isfinite(values) & (values != 0)).all():
-        remedy = "Save it with the columns frequency_hz, gain_db and optionally phase_deg."
+        remedy = "Save it with the columns frequency_hz, correction_db and optionally phase_deg."
         raise InputError(path, "one finite correction for each frequency", "another table", remedy)
     order = np.argsort(own, kind="stable")
     own, values = own[order], values[order]

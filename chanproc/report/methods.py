@@ -39,7 +39,7 @@ def methods_page(results: Results) -> dict[str, Any]:
         "sources": sources,
         "references": references,
         "versions": run["versions"],
-        "settings": yaml.safe_dump(run["settings"], sort_keys=False, allow_unicode=True, default_flow_style=None),
+        "all_settings": yaml.safe_dump(run["settings"], sort_keys=False, allow_unicode=True, default_flow_style=None),
         "glossary": {
             name: (table["row"], html_table(pd.DataFrame(table["columns"].items(), columns=["Column", "Meaning"])))
             for name, table in run["tables"].items()

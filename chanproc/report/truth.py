@@ -23,6 +23,6 @@ def read_truth(path: Path | None) -> pd.DataFrame:
         expected = "the columns file, table, column and value"
         raise InputError(path, expected, ", ".join(truth.columns), "Add them, or remove `truth` from the campaign.")
     truth = truth.reindex(columns=_TEXTS + _KEYS)
-    truth[_TEXTS] = truth[_TEXTS].fillna("").astype(str)
+    truth[_TEXTS] = truth[_TEXTS].astype(object).fillna("").astype(str)
     truth[_KEYS] = truth[_KEYS].apply(pd.to_numeric, errors="coerce").astype(float)
     return truth

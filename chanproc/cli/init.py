@@ -1,0 +1,31 @@
+"""chanproc init: a first campaign.yaml for the files in a folder."""
+
+from pathlib import Path
+
+import click
+
+from chanproc.errors import InputError
+
+
+@click.command("init")
+@click.argument("folder", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.option("--out", type=click.Path(path_type=Path), help="The file to write; by default FOLDER/campaign.yaml.")
+def command(folder: Path, out: Path | None) -> None:
+    """Draft a commented campaign file from the files in FOLDER and below."""
+    from chanproc.atomic import write_text
+    from chanproc.campaign.draft.folder import draft_campaign
+    from chanproc.campaign.draft.lines import UNKNOWN, printable
+
+    target = out or folder / "campaign.yaml"
+    if target.exists():
+        raise InputError(target, "a new file", "one that exists", "Name another with --out, or remove it.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = draft_campaign(folder, target)
+    write_text(target, draft.text)
+    for name, count in draft.sources.items():
+        click.echo(f"Source {name}: {count} file{'s' * (count > 1)}")
+    for why in draft.passed_over:
+        click.echo(f"Passed over {printable(why)}")
+    lines = f"{draft.unknowns} line{'s' * (draft.unknowns > 1)}"
+    todo = f"Complete the {lines} marked {UNKNOWN}" if draft.unknowns else "Read it"
+    click.echo(f"Wrote {target}. {todo}, then run `chanproc check {target}`.")

@@ -96,7 +96,7 @@ def main(rule: str, name: str, workers: str) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy loads: sums must not depend on the number of cores
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")  # cluster file systems may lack locks, and we need none
-    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.basicConfig(format="%(message)s")
     logging.getLogger("chanproc").setLevel(logging.INFO)
     try:
         run_job(Path.cwd(), rule, name, int(workers))

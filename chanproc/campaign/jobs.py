@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 from chanproc.atomic import write_json
+from chanproc.errors import InputError
 from chanproc.stages import STAGE_NAMES
 from chanproc.version import FORMAT_VERSION
 
@@ -72,6 +73,13 @@ class Job:
     def minutes(self, attempt: int = 1) -> int:
         """Allows for a node five times slower than the estimate, and for getting one core only."""
         return round((5 + 5 * self.seconds / 60) * 3 ** (attempt - 1))
+
+
+def check_targets(targets: Iterable[str]) -> None:
+    for target in set(targets) - set(TARGETS):
+        from chanproc.settings import nearest_name
+
+        raise InputError("targets", "the name of a stage or target", repr(target), nearest_name(target, TARGETS))
 
 
 def jobs_behind(jobs: list[Job], targets: Iterable[str]) -> list[Job]:

@@ -6,19 +6,16 @@ from pathlib import Path
 
 from chanproc.campaign.graph import build_graph
 from chanproc.campaign.job import run_job
-from chanproc.campaign.jobs import TARGETS, jobs_behind
+from chanproc.campaign.jobs import check_targets, jobs_behind
 from chanproc.campaign.load import load_campaign
 from chanproc.campaign.session import forget_incomplete, only_run, prepare
-from chanproc.errors import InputError
 from chanproc.results import Results
-from chanproc.settings import nearest_name
 
 
 def run_locally(path: str | PathLike[str], targets: Iterable[str] = ("tables",), workers: int = 1) -> Results:
     """Bring the targets of a campaign file up to date. Failed measurements are in the tables, and raise nothing."""
     targets = [targets] if isinstance(targets, str) else list(targets)
-    for target in set(targets) - set(TARGETS):
-        raise InputError(path, "the name of a target", repr(target), nearest_name(target, TARGETS))
+    check_targets(targets)
     campaign = load_campaign(Path(path))
     graph = build_graph(campaign)
     with only_run(campaign.results):

@@ -150,7 +150,7 @@ def _measurement(
     metadata = {key: str(value) for key, value in source.metadata.items()}
     for key, text in given.items():
         value = getattr(settings, key, None) if key in overrides else None
-        if key != "stages":
+        if key not in overrides or key not in _TAKEN:  # the results show such a setting themselves
             metadata[key] = f"{value:.15g}" if isinstance(value, float) else text
     return Measurement(name, id, match.name, match.files, settings or source, metadata, match.fault, match.warnings)
 

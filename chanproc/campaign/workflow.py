@@ -2,30 +2,28 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from chanproc.campaign.document import merged, read_document, results_folder
-from chanproc.campaign.jobs import CAMPAIGN_VARIABLE, RUN_PATH, TARGETS, Job, jobs_behind, read_json
+from chanproc.campaign.jobs import CAMPAIGN_VARIABLE, RUN_PATH, Job, jobs_behind, read_json
 from chanproc.campaign.monitor import ProgressReporter, summarise
 from chanproc.campaign.session import forget_incomplete, only_run, prepare, rules_after
 from chanproc.errors import ChanprocError, InputError
-from chanproc.settings import nearest_name
 
 
 class Run:
     """One call of Snakemake on a campaign. `workflow` is Snakemake's own object."""
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        self._held = ExitStack()
-        self._forced: set[str] = set()
-        self._targets = {str(target) for target in workflow.dag_settings.targets} or {"all"}
+        self._workflow, self._held = workflow, ExitStack()
         try:
             self._path, self._overrides = _campaign_of(workflow, config)
             if workflow.is_main_process:
-                self._plan(workflow)
+                self._plan()
             else:  # a cluster job keeps to the plan that its run has made, whatever has changed since
                 self.results = results_folder(self._path, merged(read_document(self._path), self._overrides))
                 self.jobs = [Job(**job) for job in read_json(self.results / RUN_PATH)["jobs"]]
@@ -34,35 +32,41 @@ class Run:
         self._by_name = {(job.rule, job.name): job for job in self.jobs}
         self.rules = list(dict.fromkeys(job.rule for job in self.jobs))
 
-    def _plan(self, workflow: Any) -> None:
+    def _plan(self) -> None:
         from chanproc.campaign.graph import build_graph
         from chanproc.campaign.load import load_campaign
 
-        asked = workflow.dag_settings
-        for name in self._targets | {str(name) for name in asked.forcerun}:
-            if name not in TARGETS and not name.startswith(("run_", ".jobs/")):
-                raise InputError("the command line", "the name of a target", repr(name), nearest_name(name, TARGETS))
-        if workflow.overwrite_workdir is not None:
+        if self._workflow.overwrite_workdir is not None:
             remedy = "Leave it out, and set `results` in the campaign file."
             raise InputError("the command line", "the results folder as working directory", "--directory", remedy)
-        self._graph = build_graph(load_campaign(self._path, self._overrides))
-        self.results, self.jobs = self._graph.campaign.results, self._graph.jobs
+        graph = build_graph(load_campaign(self._path, self._overrides))
+        self.results, self.jobs = graph.campaign.results, graph.jobs
+        self._faults = {work.measurement.id: work.measurement.fault for work in graph.works}
         self.results.mkdir(parents=True, exist_ok=True)
-        if not workflow.dryrun:
-            self._held.enter_context(only_run(self.results))
         forget_incomplete(self.results, self.jobs)
-        for warning in self._graph.warnings:
+        for warning in graph.warnings:
             print(f"Warning: {warning}", file=sys.stderr)
 
-        # A stage's name is that of a target without wildcards. Forcing it has to reach the rule that does the work.
-        named = {str(name).removeprefix("run_") for name in asked.forcerun} | (
-            self._targets if asked.forcetargets else set()
-        )
-        if asked.forceall or "all" in named:
-            named = {job.rule for job in self.jobs}
-        self._forced = rules_after(self.jobs, named | ({"pages"} if "report" in named else set()))
-        self._targets |= named & set(TARGETS) if asked.forcerun else set()
-        asked.forcerun = {*asked.forcerun, *(f"run_{rule}" for rule in self._forced)}
+    @cached_property
+    def _forced(self) -> set[str]:
+        """The rules to redo. Snakemake tells what -R, -f and -F ask for only once it builds its graph."""
+        dag = self._workflow.dag
+        named = {rule.name.removeprefix("run_") for rule in dag.forcerules}
+        if "all" in named:
+            named |= set(self.rules)
+        forced = rules_after(self.jobs, named | ({"pages"} if "report" in named else set()))
+        # A stage's name is that of a target without wildcards; forcing it has to reach the rule that does the work.
+        dag.forcerules.update(self._workflow.get_rule(f"run_{rule}") for rule in forced & set(self.rules))
+        return forced
+
+    def manifests(self, target: str) -> list[str]:
+        """The inputs of a target's rule."""
+        if self._workflow.is_main_process and self._workflow.dag is not None:
+            _ = self._forced
+            if not self._workflow.dryrun:
+                # With nothing to do Snakemake calls no hook, but such a run too ends with its summary and exit code.
+                self._workflow.dag.forcerules.add(self._workflow.get_rule(target))
+        return [job.manifest for job in jobs_behind(self.jobs, [target])]
 
     def job(self, rule: str, wildcards: Any) -> Job:
         return self._by_name[rule, wildcards.job]
@@ -70,31 +74,31 @@ class Run:
     def needs(self, rule: str, wildcards: Any) -> list[str]:
         """Finished pages do not wait for the tables, or each new file would have every batch of pages looked at."""
         job = self.job(rule, wildcards)
-        return [] if rule == "pages" and not self._is_due(job) else job.needs
+        if rule == "pages" and (self.results / job.manifest).exists() and rule not in self._forced:
+            return []
+        return job.needs
 
-    def manifests(self, target: str) -> list[str]:
-        return [job.manifest for job in jobs_behind(self.jobs, [target])]
-
-    def _is_due(self, job: Job) -> bool:
-        return job.rule in self._forced or not (self.results / job.manifest).exists()
+    def _ours(self, of_snakemake: Iterable[Any]) -> list[Job]:
+        outputs = {str(path) for job in of_snakemake for path in job.output}
+        return [job for job in self.jobs if job.manifest in outputs]
 
     def start(self) -> None:
-        self._due = [job for job in jobs_behind(self.jobs, self._targets) if self._is_due(job)]
+        dag = self._workflow.dag
+        self._asked, due = self._ours(dag.jobs), self._ours(dag.needrun_jobs())
         try:
+            self._held.enter_context(only_run(self.results))
             prepare(self.results, self.jobs, self._forced, {"campaign": str(self._path), "overrides": self._overrides})
-            for job in self._due:
+            for job in due:
                 (self.results / job.manifest).unlink(missing_ok=True)
                 (self.results / job.log).unlink(missing_ok=True)
-        except OSError as error:
+        except (ChanprocError, OSError) as error:
             _stop(error)
-        self._held.enter_context(ProgressReporter(self.results, self._due))
+        self._held.enter_context(ProgressReporter(self.results, due))
 
     def finish(self) -> None:
         """Say how the run went, and end it with code 1 if a measurement or a job has failed."""
         self._held.close()
-        measurements = [work.measurement for work in self._graph.works]
-        faults = {measurement.id: measurement.fault for measurement in measurements}
-        lines, is_sound = summarise(self.results, jobs_behind(self.jobs, self._targets), faults)
+        lines, is_sound = summarise(self.results, self._asked, self._faults)
         print("\n" + "\n".join(lines), file=sys.stderr)
         if not is_sound:
             _exit(1)

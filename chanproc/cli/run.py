@@ -3,11 +3,12 @@
 import os
 import sys
 from importlib.util import find_spec
+from itertools import takewhile
 from pathlib import Path
 
 import click
 
-from chanproc.campaign.jobs import CAMPAIGN_VARIABLE
+from chanproc.campaign.jobs import CAMPAIGN_VARIABLE, check_targets
 
 
 def packaged(name: str) -> Path:
@@ -26,6 +27,7 @@ def command(campaign: Path, arguments: tuple[str, ...], slurm: bool) -> None:
     A TARGET is a stage, `tables`, `models`, `validation` or `report`; by default all up to the report is made. Other
     options go to Snakemake, such as -n (dry run), -c 4 (cores) and -R STAGE (redo).
     """
+    check_targets(takewhile(lambda word: not word.startswith("-"), arguments))
     options = ["--snakefile", str(packaged("workflow") / "Snakefile")]
     options += ["--workflow-profile", str(packaged("profiles") / "default")]
     if slurm:

@@ -15,9 +15,11 @@ for kind in current.rules:
             log_path(kind, "{job}"),
         benchmark:
             f"benchmarks/{kind}/{{job}}.tsv"
+        params:
+            kind=kind,
         threads: lambda wildcards, attempt, kind=kind: current.job(kind, wildcards).threads(attempt)
         resources:
             mem_mb=lambda wildcards, attempt, kind=kind: current.job(kind, wildcards).megabytes(attempt),
             runtime=lambda wildcards, attempt, kind=kind: current.job(kind, wildcards).minutes(attempt),
         shell:
-            "{PYTHON:q} -m chanproc.campaign.job " + kind + " {wildcards.job} {threads} > {log} 2>&1"
+            "{PYTHON:q} -m chanproc.campaign.job {params.kind} {wildcards.job} {threads} > {log} 2>&1"

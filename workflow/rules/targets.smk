@@ -9,6 +9,3 @@ for target in TARGETS:
         default_target: target == "all"
         input:
             lambda wildcards, target=target: current.manifests(target),
-        # Snakemake calls no hook when it has nothing to do, and such a run too must end with its summary and exit code.
-        shell:
-            None if workflow.dryrun else ":"

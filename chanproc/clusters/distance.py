@@ -42,9 +42,9 @@ class PathList:
 
     @property
     def complete(self) -> np.ndarray:
-        """Which paths have a power, and every parameter that any path has."""
+        """Which paths have a power, and every parameter that any path has; none, if there is no parameter."""
         known = np.isfinite([self.delay, self.aoa, self.eoa, self.aod, self.eod])
-        return known[known.any(1)].all(0) & np.isfinite(self.power) & (self.power > 0)
+        return known[known.any(1)].all(0) & known.any(0) & np.isfinite(self.power) & (self.power > 0)
 
 
 def _zero_if_unseen(values: np.ndarray) -> np.ndarray:
@@ -74,6 +74,23 @@ def coordinates(paths: PathList, factor: float) -> np.ndarray:
     MCD^2 = |u_rx,i - u_rx,j|^2 / 4 + |u_tx,i - u_tx,j|^2 / 4 + (factor * (delay_i - delay_j))^2
     """
     return np.vstack([factor * _zero_if_unseen(paths.delay), *(unit_vector(*end) / 2 for end in paths.ends)]).T
+
+
+@dataclass(frozen=True)
+class Metric:
+    """How delay counts in the MCD: by `delay_factor`, or with a fixed `delay_scale` (s) that counts as 1."""
+
+    delay_weight: float = 5.0
+    min_delay_span: float = 40e-9
+    delay_scale: float | None = None
+
+    def points(self, paths: PathList) -> np.ndarray:
+        """The `coordinates` of complete paths, about their mean."""
+        factor = (
+            1 / self.delay_scale if self.delay_scale else delay_factor(paths, self.delay_weight, self.min_delay_span)
+        )
+        points = coordinates(paths, factor)
+        return points - points.mean(0)
 
 
 def distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:

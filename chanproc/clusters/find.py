@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chanproc.clusters import spreads
-from chanproc.clusters.distance import PathList, centroids, coordinates, delay_factor, member_powers
-from chanproc.clusters.kpowermeans import KPowerMeans
+from chanproc.clusters.distance import Metric, PathList, centroids, member_powers
+from chanproc.clusters.kpowermeans import KPowerMeans, davies_bouldin
 
 UNCLUSTERED = -1
 
@@ -36,17 +36,14 @@ def find_clusters(
     paths: PathList,
     method: Method | None = None,
     *,
-    delay_weight: float = 5.0,
-    min_delay_span: float = 40e-9,
-    delay_scale: float | None = None,
+    metric: Metric | None = None,
     power_limit_db: float = 30.0,
     keep: float = 1.0,
 ) -> np.ndarray:
     """Each path's cluster, counted from 0 in the order of arrival, or UNCLUSTERED.
 
     Only complete paths within `power_limit_db` of the strongest get one (Wyne 2009, paper II, section 3).
-    `delay_scale` (s), if given, is the delay difference that counts as an MCD of 1, in place of the one that follows
-    from `delay_weight`, `min_delay_span` and the paths. A `keep` below 1 prunes the clusters.
+    A `keep` below 1 prunes the clusters.
     """
     labels = np.full(len(paths), UNCLUSTERED)
     usable = paths.complete
@@ -54,14 +51,20 @@ def find_clusters(
         return labels
     usable &= paths.power >= paths.power[usable].max() * 10 ** (-power_limit_db / 10) * (1 - 1e-9)
     strong = paths[usable]
-    factor = delay_factor(strong, delay_weight, min_delay_span) if delay_scale is None else 1 / delay_scale
-    points = coordinates(strong, factor)
-    points -= points.mean(0)
+    points = (metric or Metric()).points(strong)
     found = (method or KPowerMeans())(points, strong.power)
     if keep < 1:
         found = prune(strong, points, found, keep)
     labels[usable] = _in_order_of_arrival(strong, found)
     return labels
+
+
+def overlap(paths: PathList, labels: np.ndarray, metric: Metric) -> float:
+    """The Davies-Bouldin index of the clustered paths, which nears 1 where clusters touch; NaN without two clusters."""
+    if labels.max(initial=0) < 1:
+        return np.nan
+    clustered = paths[labels != UNCLUSTERED]
+    return davies_bouldin(metric.points(clustered), clustered.power, labels[labels != UNCLUSTERED])
 
 
 def prune(paths: PathList, points: np.ndarray, labels: np.ndarray, keep: float) -> np.ndarray:

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from chanproc.channel import variable
 from chanproc.clusters.density import Density
-from chanproc.clusters.distance import PathList
-from chanproc.clusters.find import UNCLUSTERED, ClusterShapes, describe, find_clusters
+from chanproc.clusters.distance import Metric, PathList
+from chanproc.clusters.find import UNCLUSTERED, ClusterShapes, describe, find_clusters, overlap
 from chanproc.clusters.kpowermeans import KPowerMeans
 from chanproc.clusters.tracking import track_clusters
 from chanproc.settings import Settings
@@ -17,6 +17,7 @@ from chanproc.stages.base import Cost, Inputs, Stage
 from chanproc.stages.columns import CLUSTERS, PATHS, WINDOWS, Column
 
 _PARAMETERS = ("delay", "power", "aoa", "eoa", "aod", "eod")
+_TOUCHING = 0.6  # Davies-Bouldin index
 
 
 class ClusterSettings(Settings):
@@ -81,7 +82,9 @@ def run(inputs: Inputs[ClusterSettings]) -> xr.Dataset:
         inputs.progress(number / count)
         found.append(_cluster(window, inputs.settings))
     shapes = [describe(window, each) for window, each in zip(windows, found, strict=True)]
-    _warn(inputs, windows, shapes)
+    metric = _metric(inputs.settings)
+    overlaps = np.array([overlap(window, each, metric) for window, each in zip(windows, found, strict=True)])
+    _warn(inputs, windows, shapes, overlaps)
     labels = np.concatenate(found)
     clusters = _cluster_variables(shapes)
     return xr.Dataset(
@@ -91,8 +94,14 @@ def run(inputs: Inputs[ClusterSettings]) -> xr.Dataset:
             **clusters,
             **_track_variables(clusters, inputs.settings),
             **_window_variables(windows, shapes),
+            "cluster_overlap": variable("window", overlaps, "1", "Davies-Bouldin index"),
         }
     )
+
+
+def _metric(settings: ClusterSettings) -> Metric:
+    scale = settings.delay_scale_ns and settings.delay_scale_ns * 1e-9
+    return Metric(settings.delay_weight, settings.min_delay_span_ns * 1e-9, scale)
 
 
 def _cluster(paths: PathList, settings: ClusterSettings) -> np.ndarray:
@@ -100,22 +109,26 @@ def _cluster(paths: PathList, settings: ClusterSettings) -> np.ndarray:
     return find_clusters(
         paths,
         Density(settings.radius, settings.neighbours) if settings.method == "density" else by_count,
-        delay_weight=settings.delay_weight,
-        min_delay_span=settings.min_delay_span_ns * 1e-9,
-        delay_scale=settings.delay_scale_ns and settings.delay_scale_ns * 1e-9,
+        metric=_metric(settings),
         power_limit_db=settings.power_limit_db,
         keep=settings.prune_keep if settings.prune else 1.0,
     )
 
 
-def _warn(inputs: Inputs[ClusterSettings], windows: list[PathList], shapes: list[ClusterShapes]) -> None:
+def _warn(
+    inputs: Inputs[ClusterSettings], windows: list[PathList], shapes: list[ClusterShapes], overlaps: np.ndarray
+) -> None:
     settings = inputs.settings
+    if touching := np.count_nonzero(overlaps > _TOUCHING):
+        inputs.warn(
+            f"The clusters overlap in {touching} of {len(windows)} windows: their number and spreads mean little."
+        )
     chosen = settings.method == "kpowermeans" and settings.min_clusters < settings.max_clusters
     if chosen and any(len(each.paths) == settings.max_clusters < each.paths.sum() for each in shapes):
         inputs.warn(
             f"The number of clusters reached its limit of {settings.max_clusters}. Raise clusters.max_clusters."
         )
-    if incomplete := sum(np.count_nonzero(~window.complete) for window in windows):
+    if incomplete := sum(np.count_nonzero(~window.complete) for window in windows if window.complete.any()):
         inputs.warn(f"Paths that lack a power, or a delay or angle that others have, got no cluster: {incomplete}.")
 
 
@@ -154,7 +167,7 @@ def _window_variables(windows: list[PathList], shapes: list[ClusterShapes]) -> d
 
 def _note(paths: PathList) -> str:
     if not paths.complete.any():
-        return "no complete paths" if len(paths) else "no paths"
+        return "no path has a power and all delays and angles" if len(paths) else "no paths"
     unseen = [name for name in ("delay", "aoa", "aod") if np.isnan(getattr(paths, name)).all()]
     return f"the paths have no {' or '.join(unseen)}" if unseen else ""
 
@@ -188,6 +201,7 @@ STAGE = Stage(
         Column(CLUSTERS, "track_windows", "Number of windows that hold the track."),
         Column(WINDOWS, "clusters", "Number of clusters."),
         Column(WINDOWS, "clustered_fraction", "Share of the paths' power that lies in clusters."),
+        Column(WINDOWS, "cluster_overlap", "Davies-Bouldin index: 0 for distinct clusters, near 1 where they touch."),
         Column(WINDOWS, "clusters_note", "Why the clusters, or some of their figures, are missing."),
     ),
     needs=("paths",),

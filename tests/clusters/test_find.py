@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from chanproc.clusters.density import Density
-from chanproc.clusters.distance import PathList, coordinates, delay_factor, distances
+from chanproc.clusters.distance import Metric, PathList, coordinates, delay_factor, distances
 from chanproc.clusters.find import UNCLUSTERED, describe, find_clusters
 from chanproc.clusters.kpowermeans import KPowerMeans, calinski_harabasz, davies_bouldin, kpowermeans
 from chanproc.clusters.tracking import track_clusters
@@ -61,6 +61,7 @@ def test_clusters_are_found_in_any_order_and_at_any_scale(method, seed):
     ("seen", "expected"),
     [
         ({"delay": []}, []),
+        ({}, [UNCLUSTERED] * 2),
         ({"delay": [1e-8]}, [0]),
         ({"delay": [1e-8] * 3}, [0, 0, 0]),
         ({"aoa": np.radians([30, -30])}, [0, 1]),
@@ -92,7 +93,7 @@ def test_a_given_count_is_kept(count):
 def test_one_cluster_stays_whole_unless_the_delay_scale_is_set_finer(method):
     paths = scene(0, (12, 0, 0, 0))[0]
     assert not find_clusters(paths, method).any()
-    assert find_clusters(paths, method, delay_scale=2e-9).any()
+    assert find_clusters(paths, method, metric=Metric(delay_scale=2e-9)).any()
 
 
 def test_a_thin_bridge_does_not_join_dense_clusters():

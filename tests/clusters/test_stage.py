@@ -58,3 +58,9 @@ def test_a_count_at_its_limit_and_incomplete_paths_are_told():
     _, _, warnings = cluster(window, {"max_clusters": 2}, **values)
     assert "limit of 2" in warnings[0]
     assert "got no cluster: 1" in warnings[1]
+
+
+def test_paths_without_any_grouping_are_told():
+    delay, aoa, aod = np.random.default_rng(0).uniform([0, -3, -1], [1e-6, 3, 1], (100, 3)).T
+    _, _, warnings = cluster([0] * 100, delay=delay, aoa=aoa, aod=aod, power=np.ones(100))
+    assert "overlap in 1 of 1 windows" in warnings[0]

@@ -46,10 +46,10 @@ def _clusters(figure: Figure, view: MeasurementView) -> str:
 
 
 def _scatter(axes: Axes, paths: pd.DataFrame, clusters: pd.DataFrame, x: str, y: str) -> None:
-    paths = paths.assign(area=6 + 2 * (paths["power_db"] - paths["power_db"].max() + 30).clip(lower=0))
+    paths = paths.assign(area=10 + 2 * (paths["power_db"] - paths["power_db"].max() + 30).clip(lower=0))
     labels = paths["cluster"].fillna(-1).to_numpy(int)
     for label in np.unique(labels):
-        members, style = paths[labels == label], {"color": GREY, "marker": "."} if label < 0 else _style(label)
+        members, style = paths[labels == label], {"color": GREY, "marker": "o"} if label < 0 else _style(label)
         axes.scatter(members[x], members[y], members["area"], alpha=0.75, linewidths=0, **style)
     axes.plot(clusters[x], clusters[y], "+", color=BLACK, markersize=8)
     for number, *place in clusters[["cluster", x, y]].head(_MOST_TRACKS).itertuples(index=False):

@@ -1,22 +1,22 @@
-"""Finds each crossing of the LOS, and fits its shadowing g(t) and its random power q(t) (Wyne 2009, paper IV, 3.2)."""
+"""Finds each crossing of the LOS and fits its shadowing g(t) (Wyne 2009, paper IV, 3.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chanproc.channel import FloatArray
 from chanproc.errors import NotEstimable
-from chanproc.los.blockage_model import random_power_db, shadowing_db
-from chanproc.los.dips import FEWEST_SAMPLES, find_dips, moving_mean, usual_level
-from chanproc.los.fitting import Fitted, Solution, gamma_residuals, solve
+from chanproc.los.blockage_model import shadowing_db
+from chanproc.los.dips import FEWEST_SAMPLES, block_means, find_dips, moving_mean, usual_level
+from chanproc.los.fitting import Fitted, Solution, solve
 
 _EDGES = (0.3, 4.0)
 _SPAN = 4.0  # durations on each side of a crossing that its fit covers
-_OVER_RESIDUAL = 6.0
-_OVER_DEVIATION = 3.0
+_OVER_RESIDUAL = 5.0
+_OVER_RISES = 1.7  # fading also rises, by as much as it dips
+_UNMISTAKABLE = 20.0
 _MOST_POINTS = 1000
-_MOST_DEVIATION_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def find_crossings(times: FloatArray, power: FloatArray, least_depth_db: float =
     times, level = times[present], 10 * np.log10(power[present], dtype=float)
     usual = usual_level(times, level)
     dips = find_dips(10 ** ((level - usual) / 20), 1 - 10 ** (-least_depth_db / 20))
-    if 4 * sum(dip.stop - dip.start for dip in dips) > len(level):
-        return []
+    if 4 * sum(dip.stop - dip.start for dip in dips if dip.score < _UNMISTAKABLE) > len(level):
+        return []  # dips so common are fading
     crossings = []
     for dip in dips:
         start, stop = times[dip.start], times[dip.stop]
@@ -66,8 +66,8 @@ def find_crossings(times: FloatArray, power: FloatArray, least_depth_db: float =
         crossings.append(Crossing(*map(Fitted, guess)))
     while crossings:
         rest = _fit_in_turn(times, level, crossings)
-        usual_at = np.interp([c.time_s.value for c in crossings], times, usual)
-        sound = [c for c, at in zip(crossings, usual_at, strict=True) if _is_sound(c, times, rest, at, least_depth_db)]
+        sound = [crossing for crossing in crossings if _is_sound(crossing, times, rest, usual, least_depth_db)]
+        sound = [crossing for crossing in sound if not any(_is_part_of(crossing, other) for other in sound)]
         if len(sound) == len(crossings):
             break
         crossings = sound
@@ -93,15 +93,11 @@ def _fit_in_turn(times: FloatArray, level: FloatArray, crossings: list[Crossing]
     return rest
 
 
-def _in_blocks(values: FloatArray, length: int) -> FloatArray:
-    return values[: len(values) // length * length].reshape(-1, length).mean(axis=1)
-
-
 def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Crossing:
     if len(times) < 12:
         return guess
     middle, duration, base = guess.time_s.value, guess.duration_s.value, guess.unobstructed_db.value
-    offsets, level = (_in_blocks(x, -(-len(times) // _MOST_POINTS)) for x in (times - middle, level))
+    offsets, level = (block_means(x, -(-len(times) // _MOST_POINTS)) for x in (times - middle, level))
 
     def residuals(p: FloatArray) -> FloatArray:
         return level - shadowing_db(offsets - p[0], *p[1:4]) - p[4] - p[5] * (offsets - p[0])
@@ -121,7 +117,8 @@ def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Cro
     deviations = _robust_deviations(fit, max(1, int(np.sum(np.abs(offsets) < duration / 2)) // 5))
     fitted = [Fitted(float(value), float(std)) for value, std in zip(values, deviations, strict=True)]
     if not 1.01 * _EDGES[0] < values[3] < 0.99 * _EDGES[1]:
-        fitted[3] = Fitted(float(values[3]), note="at the limit of its range: the dip has another shape than g(t)")
+        note = "the edge is at the limit of its range: the dip has another shape than g(t)"
+        fitted[1:4] = [replace(each, note=note) for each in fitted[1:4]]
     return Crossing(*fitted)
 
 
@@ -137,30 +134,43 @@ def _robust_deviations(fit: Solution, reach: int) -> FloatArray:
     return fit.deviations(fit.jacobian * size[:, None] * np.sqrt(inflation))
 
 
-def _is_sound(crossing: Crossing, times: FloatArray, rest: FloatArray, usual_db: float, least_depth_db: float) -> bool:
+def _is_sound(
+    crossing: Crossing, times: FloatArray, rest: FloatArray, usual: FloatArray, least_depth_db: float
+) -> bool:
+    """`rest` is the level less all crossings, and `usual` the line through the whole record's level."""
     depth, span = crossing.depth_db, crossing.near(times, _SPAN)
     inside, clear = crossing.near(times, 0.5), crossing.near(times, 0.75)
     samples = inside.stop - inside.start
-    if samples < 5 or clear.start == 0 or clear.stop == len(times):
+    if samples < 5 or clear.start == span.start or clear.stop == span.stop:
         return False
-    if not depth.value >= max(least_depth_db, _OVER_DEVIATION * depth.std):
+    tries = min(len(times) / samples, 1000)
+    if not depth.value >= max(least_depth_db, 1.4 * np.sqrt(2 * np.log(tries)) * depth.std):
         return False
-    steady = 10 ** (crossing.shadowing_db(times[span]) / 20)
-    amplitude = steady * 10 ** ((rest[span] - crossing.unobstructed_db.value) / 20)
-    trend = 10 ** ((crossing.baseline_db(times[span]) - crossing.unobstructed_db.value) / 20)
-    unexplained = np.sqrt(np.mean(moving_mean(amplitude - steady * trend, samples // 2) ** 2))
-    drop = 1 - 10 ** (-depth.value / 20)
-    strays = max(abs(10 ** ((crossing.unobstructed_db.value - usual_db) / 20) - 1), np.ptp(trend) / 2)
-    return bool(drop > _OVER_RESIDUAL * unexplained and drop > 3 * strays)
+    drop, baseline = 1 - 10 ** (-depth.value / 20), crossing.baseline_db(times[span])
+    if drop < 3 * np.abs(10 ** ((baseline - usual[span]) / 20) - 1).max():
+        return False
+
+    def unexplained(start: int, stop: int, level: FloatArray) -> FloatArray:
+        error = 10 ** (crossing.shadowing_db(times[start:stop]) / 20) * (10 ** ((rest[start:stop] - level) / 20) - 1)
+        return moving_mean(error, min(len(error), samples // 2))
+
+    def scatter(start: int, stop: int) -> float:
+        return np.sqrt(np.mean(unexplained(start, stop, crossing.baseline_db(times[start:stop])) ** 2))
+
+    wide = crossing.near(times, 4 * _SPAN)
+    shortfall = max(1.0, 2 * _SPAN * samples / len(baseline))  # a record that ends early is less evidence of calm
+    flanks = max(scatter(span.start, clear.start), scatter(clear.stop, span.stop))
+    return bool(
+        drop > _OVER_RESIDUAL * max(scatter(span.start, span.stop), shortfall**2 * flanks)
+        and drop > _OVER_RISES * unexplained(wide.start, wide.stop, usual[wide]).max()
+    )
 
 
-@dataclass(frozen=True)
-class RandomPower:
-    """A_rel, A_R and T_R of `random_power_db`."""
-
-    random_base_db: Fitted
-    random_rise_db: Fitted
-    random_width_s: Fitted
+def _is_part_of(crossing: Crossing, other: Crossing) -> bool:
+    """Whether it may be one of the fades that surround a longer crossing."""
+    apart, duration = abs(crossing.time_s.value - other.time_s.value), other.duration_s.value
+    doubtful = crossing.depth_db.value < 10 * crossing.depth_db.std
+    return doubtful and crossing.duration_s.value < duration and apart < _SPAN * duration
 
 
 def own_stretch(times: FloatArray, crossings: list[Crossing], index: int, durations: float) -> slice:
@@ -171,60 +181,7 @@ def own_stretch(times: FloatArray, crossings: list[Crossing], index: int, durati
     return slice(max(near.start, bounds[index]), min(near.stop, bounds[index + 1]))
 
 
-def random_share(times: FloatArray, power: FloatArray, crossings: list[Crossing], index: int) -> FloatArray:
-    """(P / P_steady - 1)^2, whose mean is 2 q + 2 q^2 for Rice fading with the random power q = 1 / K."""
-    return (power / steady_power(times, crossings, index) - 1) ** 2
-
-
 def steady_power(times: FloatArray, crossings: list[Crossing], index: int) -> FloatArray:
     """The fitted power of the LOS's steady part around one crossing, with the shadows of its neighbours."""
     shadows = sum(crossing.shadowing_db(times) for crossing in crossings[max(0, index - 2) : index + 3])
     return 10 ** ((crossings[index].baseline_db(times) + shadows) / 10)
-
-
-def fit_random_power(
-    times: FloatArray, power: FloatArray, crossings: list[Crossing], index: int, noise: float = 0.0
-) -> RandomPower:
-    """q(t) around one crossing, by the gamma likelihood of `random_share` in short blocks.
-
-    `noise` is the noise power in the LOS's gain, which does not count as random power.
-    """
-    crossing, span = crossings[index], own_stretch(times, crossings, index, 10)
-    present = np.isfinite(power[span])
-    times, power = times[span][present], power[span][present]
-    duration, inside = crossing.duration_s.value, crossing.near(times, 0.5)
-    length = max(4, (inside.stop - inside.start) // 5)
-    if len(times) < 8 * length:
-        return RandomPower(*[Fitted(note="too few snapshots around the crossing")] * 3)
-    offsets = _in_blocks(times - crossing.time_s.value, length)
-    observed = _in_blocks(random_share(times, power, crossings, index), length) + 1e-20
-    floor = _in_blocks(noise / steady_power(times, crossings, index), length)
-
-    def residuals(p: FloatArray) -> FloatArray:
-        share = 10 ** (random_power_db(offsets, p[0], *(p[1:] if len(p) > 1 else (0, 1))) / 10) + floor
-        return gamma_residuals(observed, 2 * share * (1 + share))
-
-    low, high = 10 * np.log10(np.quantile(observed, (0.2, 0.95)) / 2)
-    flat = solve(residuals, [(low - 30, low, high + 10)])
-    rising = min(
-        (
-            solve(residuals, [(low - 30, low, high + 10), (0, high - low, 90), (duration / 2, width, 30 * duration)])
-            for width in (2 * duration, 6 * duration)
-        ),
-        key=lambda fit: fit.cost,
-    )
-    if flat.cost - rising.cost < 20 * rising.cost / (len(observed) - 3) or rising.values[1] < 3:
-        none = Fitted(note="the random power does not rise at the crossing")
-        return RandomPower(_levels(flat)[0], none, none)
-    return RandomPower(*_levels(rising))
-
-
-def _levels(fit: Solution) -> list[Fitted]:
-    lagged = np.clip(fit.residuals[1:] @ fit.residuals[:-1] / max(fit.cost, 1e-100), 0, 0.8)
-    deviations = fit.deviations() * np.sqrt((1 + lagged) / (1 - lagged))
-    fitted = [Fitted(float(value), float(std)) for value, std in zip(fit.values, deviations, strict=True)]
-    if deviations[0] > _MOST_DEVIATION_DB:
-        return [Fitted(note="the undisturbed random power is hidden by noise, or lies outside the record")] * len(
-            fitted
-        )
-    return fitted

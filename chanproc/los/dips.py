@@ -28,6 +28,11 @@ def moving_mean(values: FloatArray, length: int, stride: int = 1) -> FloatArray:
     return (sums[length::stride] - sums[:-length:stride]) / length
 
 
+def block_means(values: FloatArray, length: int) -> FloatArray:
+    """Means over consecutive whole blocks of `length` samples."""
+    return values[: len(values) // length * length].reshape(-1, length).mean(axis=1)
+
+
 def usual_level(times: FloatArray, level: FloatArray) -> FloatArray:
     """A straight line through the medians of the first and last third, with half of the levels above it."""
     third = len(level) // 3
@@ -37,7 +42,7 @@ def usual_level(times: FloatArray, level: FloatArray) -> FloatArray:
 
 
 def find_dips(amplitude: FloatArray, least_drop: float) -> list[Dip]:
-    """Dips that do not overlap, clearest first. Averaging lengths from 4 samples to an eighth of all are tried."""
+    """Dips that do not overlap, clear and wide ones first, at averaging lengths from 4 samples to an eighth of all."""
     found: list[Dip] = []
     length = 4
     while 8 * length <= len(amplitude):
@@ -45,7 +50,7 @@ def find_dips(amplitude: FloatArray, least_drop: float) -> list[Dip]:
         length *= 2
     dips: list[Dip] = []
     taken = np.zeros(len(amplitude), bool)
-    for dip in sorted(found, key=lambda dip: -dip.score):
+    for dip in sorted(found, key=lambda dip: -dip.score * (dip.stop - dip.start) ** 0.25):
         if not taken[dip.start : dip.stop].any():
             taken[dip.start : dip.stop] = True
             dips.append(dip)
@@ -73,7 +78,9 @@ def _dips_at(amplitude: FloatArray, length: int, least_drop: float) -> list[Dip]
             continue
         before = drops[max(0, start - 6 * width) : max(1, start - width // 2)]
         nearby = np.r_[before, drops[min(stop + width // 2, len(drops) - 1) : stop + 6 * width]]
-        score = drops[at] / max(np.sqrt(np.mean(nearby**2)), 1e-12)
+        score = drops[at] / max(
+            np.sqrt(2 * np.mean(np.minimum(nearby, 0) ** 2)), scatter, 1e-12
+        )  # rises: no other dip counts
         if score > _OVER_NEARBY:
             middle = (length - stride) // 2
             dips.append(Dip(start * stride + middle, stop * stride + middle, drops[at] / usual, score))

@@ -11,6 +11,7 @@ from chanproc.los.blockage_model import ResidualSpectrum
 from chanproc.los.fitting import Fitted, Solution, gamma_residuals, solve
 
 _NAMES = tuple(f"{field.name}_db" if "power" in field.name else field.name for field in fields(ResidualSpectrum))
+_ALL = (*_NAMES, "doppler_sign")
 _OVERLAP = 2.0  # by which overlapping frames and the taper make the plain deviations too small
 _FEWEST_FRAMES = 8
 
@@ -61,11 +62,12 @@ def fit_residual_spectrum(spectrogram: Spectrogram, time: float, duration: float
     """The fields of ResidualSpectrum, with the powers in dB, from a spectrogram scaled to the unobstructed LOS.
 
     `time` and `duration` are the crossing's. The fit is by the gamma likelihood, with a flat noise floor.
+    `doppler_sign` is +1 if the echo approaches before the crossing and recedes after it, and -1 for the reverse.
     """
     whole = np.isfinite(spectrogram.power).all(axis=1)
     power, offsets = spectrogram.power[whole], spectrogram.times[whole] - time
     if min(np.sum(offsets < 0), np.sum(offsets > 0)) < _FEWEST_FRAMES // 2 or not power.any():
-        return dict.fromkeys(_NAMES, Fitted(note="too few spectra around the crossing"))
+        return dict.fromkeys(_ALL, Fitted(note="too few spectra around the crossing"))
     power = power + 1e-9 * power.max()
     expected = _Expected(offsets, power.shape[1], spectrogram.interval)
     nyquist, resolution = 0.5 / spectrogram.interval, 1 / (spectrogram.interval * power.shape[1])
@@ -85,7 +87,11 @@ def fit_residual_spectrum(spectrogram: Spectrogram, time: float, duration: float
         found |= dict.fromkeys(_NAMES[:2], Fitted(note="no static part stands out of the noise"))
     elif (spread := found["static_spread_hz"]).value < resolution / 4:
         found["static_spread_hz"] = Fitted(spread.value, note=f"below the resolution of {resolution:.2g} Hz")
-    return dict.fromkeys(_NAMES, Fitted(note="no echo of the body stands out of the residual")) | found
+    if seen:
+        shift = found["doppler_hz"]
+        clear = abs(shift.value) > 3 * shift.std
+        found["doppler_sign"] = Fitted(np.sign(shift.value)) if clear else Fitted(note="the track is too close to zero")
+    return dict.fromkeys(_ALL, Fitted(note="no echo of the body stands out of the residual")) | found
 
 
 def _echo_start(

@@ -72,7 +72,7 @@ class DelaySettings(Settings):
     )
     ar_order: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = Field(
         "auto",
-        description="Order of the AR model over frequency; `auto` takes that of least MDL, up to 16. Bai finds 2 enough indoors.",
+        description="Order of the AR model over frequency; `auto` takes that of least MDL, up to 16.",
     )
 
 

@@ -1,6 +1,6 @@
 """What the course of the LOS shows over time: spectrograms, K, and the crossings with their fits."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from chanproc.channel import FloatArray, variable
 from chanproc.delay.impulse import squared
 from chanproc.errors import NotEstimable
-from chanproc.los.crossings import Crossing, find_crossings, fit_random_power, own_stretch, steady_power
+from chanproc.los.crossings import Crossing, find_crossings, own_stretch, steady_power
 from chanproc.los.echo import Spectrogram, fit_residual_spectrum
 from chanproc.los.extraction import gain_noise
 from chanproc.los.fitting import Fitted
 from chanproc.los.k_over_time import link_correlation, rice_factor, stretch_means
+from chanproc.los.random_power import fit_random_power
 from chanproc.stages.base import Inputs
 from chanproc.stages.columns import Parameter, parameter_variables
 from chanproc.stages.los.course import Course, Frames, WidebandCourse
@@ -118,7 +119,11 @@ def _narrowband_echo(gain: NDArray, frames: Frames, crossings: list[Crossing], n
     residual[span] = gain[span] - steady * np.nansum(gain[span] * steady) / (np.isfinite(gain[span]) @ steady**2)
     values = _echo(_spectrogram(residual[:, None], frames)[:, 0], frames, crossings, number)
     inseparable = Fitted(note="one tone cannot part static paths from the LOS")
-    return values | {name: inseparable for name in values if name.startswith("static")}
+    mixed = "on one tone the LOS's own random part counts as echo, which draws the Doppler track toward zero"
+    return {
+        name: inseparable if name.startswith("static") else replace(fitted, note=fitted.note or mixed)
+        for name, fitted in values.items()
+    }
 
 
 def _event_variables(

@@ -113,7 +113,7 @@ def _dense(group: Group) -> list[Estimate]:
     if np.isnan(fraction).all():
         return []
     found = {"fraction": resampling.mean(ids, fraction)}
-    for name, column in (("decay_ns", "dense_decay_ns"), ("frozen_share", "dense_frozen_share")):
+    for name, column in (("decay_ns", "dense_decay_ns"), ("frozen_share", "dense_frozen_fraction")):
         terms = [fraction, fraction * group.values("windows", column)[1]]
         found[name] = resampling.of_means(ids, terms, lambda weight, weighted: weighted / weight)
     return [Estimate.of(DENSE, name, value, "no window has it") for name, value in found.items()]

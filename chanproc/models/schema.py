@@ -1,8 +1,8 @@
 """The model file: what was sampled, how it was analysed, and the fitted values."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from chanproc.errors import NotEstimable
 from chanproc.models.base import Parameters
@@ -21,7 +21,7 @@ V = TypeVar("V", bound=Settings)
 
 
 class SounderSettings(Settings):
-    """What is sampled of a drawn channel. It starts as that of the group's most usual measurement, and may be changed."""
+    """What is sampled of a drawn channel. It starts as in the group's most usual measurement, and may be changed."""
 
     carrier_hz: Positive = Field(description="The carrier.")
     tones: int = Field(1, ge=1, description="Number of evenly spaced tones.")
@@ -36,6 +36,14 @@ class SounderSettings(Settings):
     tx_orientation_deg: float | Triple = Field(0.0, description="How the transmit array is turned.")
     switching: Switching | None = Field(None, description="When each pair of ports is sampled.")
     snr_db: Level | None = Field(None, description="Mean signal over noise in a sample; no noise if left out.")
+
+    @model_validator(mode="after")
+    def _tones_fit(self) -> Self:
+        if self.tones > 1 and self.spacing_hz is None:
+            raise ValueError(f"expected spacing_hz for {self.tones} tones, found none. Add it.")
+        if self.tones // 2 * (self.spacing_hz or 0) > self.carrier_hz:
+            raise ValueError("expected tones above 0 Hz, found a band wider than twice the carrier. Narrow it.")
+        return self
 
 
 class Value(Settings):
@@ -73,7 +81,7 @@ class ModelFile(Settings):
 
 
 def checked(form: type[V], parameters: Parameters, model: str) -> V:
-    """One model's values in their strict form. Raises NotEstimable, naming each that is absent, unknown or impossible."""
+    """One model's values in their strict form. Raises NotEstimable, naming the absent, unknown or impossible."""
     given = dict(parameters.get(model, {}))
     try:
         return form.model_validate(given)

@@ -11,6 +11,7 @@ QUANTITIES = {
     "links": (
         "path_gain_db",
         "rms_delay_spread_ns",
+        "coherence_bandwidth_50_mhz",
         "k_rice_db",
         "k_los_db",
         "rms_doppler_spread_hz",
@@ -20,7 +21,15 @@ QUANTITIES = {
         "crossing_rate_hz",
         "fade_duration_ms",
     ),
-    "windows": ("aoa_spread", "aod_spread", "dense_fraction", "dense_decay_ns", "clusters", "capacity_measured"),
+    "windows": (
+        "path_delay_spread_ns",
+        "aoa_spread",
+        "aod_spread",
+        "dense_fraction",
+        "dense_decay_ns",
+        "clusters",
+        "capacity_measured",
+    ),
 }
 CHOICES = ("best_distribution", "doppler_model")
 

@@ -42,7 +42,7 @@ def _link(group: Group) -> dict[str, Resampled]:
 
 
 def _steady_part(group: Group) -> dict[str, Resampled]:
-    """From the Doppler models' lines or, without those, from the amplitudes, which show a small K even where none is."""
+    """From the Doppler models' lines or, without those, from the amplitudes, which show a small K even if it is 0."""
     ids, share = group.values("links", "doppler_line_share")
     with np.errstate(divide="ignore"):
         k = share / (1 - share) if np.isfinite(share).any() else group.values("links", "k_rice")[1]

@@ -105,6 +105,31 @@ class ClusteredPaths:
     def power(self) -> FloatArray:
         return np.abs(self.gain) ** 2
 
+    @property
+    def columns(self) -> dict[str, FloatArray]:
+        """The paths as paths.csv has them."""
+        angles = {"aoa_deg": np.degrees(self.aoa), "aod_deg": np.degrees(self.aod)}
+        return {
+            "delay_ns": self.delay * 1e9,
+            **angles,
+            "doppler_hz": self.doppler,
+            "power_db": 10 * np.log10(self.power),
+        }
+
+
+OUTDOOR_TO_INDOOR = ClusteredModel(
+    fewest_clusters=3,
+    mean_clusters=6.4,
+    mean_paths=4.02,
+    single_path_share=200 / 1005,
+    delay=Lognormal(106e-9, 4.4),
+    power=PowerDecay(25e6, 0.0, 9.0),
+    delay_spread=Lognormal(3.5e-9, 13.7),
+    arrival=Directions(Lognormal(0.08, 10.5)),
+    departure=Directions(Lognormal(0.02, 12.3)),
+)
+"""Paper II's offices at 5.2 GHz, with its means taken as medians and its dB as 20 log10. Directions are uniform."""
+
 
 def draw_paths(model: ClusteredModel, rng: np.random.Generator) -> ClusteredPaths:
     """The paths of one window."""

@@ -1,6 +1,6 @@
 """Links that fade in time: by a Doppler model, or as people cross the line of sight (Wyne 2009, paper IV).
 
-Links are independent of each other. Over frequency, each has a line of sight and an exponential delay profile behind it.
+Links are independent. Over frequency, each has a line of sight and an exponential delay profile behind it.
 """
 
 import math
@@ -19,7 +19,7 @@ _GAP_TAPS = 3  # what is not the line of sight must be resolved from it, or it w
 
 @dataclass(frozen=True)
 class Profile:
-    """The delay of the line of sight and the RMS delay spread of the whole link in s, and the former's share of power."""
+    """The delay of the line of sight (s), its share of the power, and the RMS delay spread of the whole link (s)."""
 
     delay: float = 0.0
     spread: float = 0.0

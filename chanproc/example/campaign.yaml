@@ -1,0 +1,67 @@
+# chanproc's example. Every file here is synthetic: nothing was measured.
+# Run it with `chanproc run campaign.yaml`, and copy the source that is most like yours. Paths are relative to this file.
+
+results: results
+sheet: measurements.csv        # metadata and settings of single files: here the speed of each hallway run
+truth: truth.csv               # what the simulator put in, which the report sets beside the estimates
+
+arrays:
+  ring: {kind: uca, elements: 16, radius_m: 0.0577}
+  line: {kind: ula, elements: 8, spacing_m: 0.0288}
+
+sources:
+  # A switched multi-carrier sounder in the manner of the RUSK, exported to MATLAB: clusters and dense multipath.
+  office:
+    files: raw/office/tx{site}_rx{room}.mat     # {fields} become columns of the tables
+    format: rusk
+    variable: meas.H                            # dotted inside a struct
+    axes: [time, rx, tx, frequency]             # as MATLAB shows them: 13 x 16 x 8 x 193
+    carrier_hz: 5.2 GHz
+    spacing_hz: 625 kHz
+    interval_s: 4.1 ms
+    rx_array: ring
+    tx_array: line
+    switching: {rx_s: 3.2 us, tx_s: 51.2 us}
+    calibration: raw/office/back_to_back.mat    # the sounder's own response, which is divided out
+    calibration_axes: [frequency]
+
+  # An HP 8510B in FASTCW mode, with the receiver pushed along a hallway. One run each is FORM1 bytes, decimal text
+  # and a LIF file. These files hold samples only, so carrier and rate are given here.
+  hallway:
+    files: raw/hallway/run{run}.*
+    format: fastcw
+    carrier_hz: 14 GHz
+    interval_s: 1 ms
+    calibration: raw/hallway/through.bin
+
+  # A person walks through the line of sight of a short link between two nodes on the ground.
+  walk:
+    files: raw/walk/crossing.mat
+    variable: H
+    axes: [time, frequency]
+    carrier_hz: 2.6 GHz
+    spacing_hz: 3.125 MHz
+    interval_s: 10 ms
+    stages: [delay, los, doppler, fading]       # left out, a source gets every stage that its data allow
+
+  # A sensor node is moved along an office wall towards the transmitter, a quarter of a wavelength at a time.
+  sensors:
+    files: raw/sensors/route{run}.mat
+    variable: H
+    axes: [time, frequency]
+    carrier_hz: 2.6 GHz
+    spacing_hz: 625 kHz
+    step_m: 2.883 cm
+    distance_variable: distance_m
+    stages: [large_scale]
+
+# Each stage has a section, here or inside a source. These values are the defaults.
+paths: {method: rimax, order: auto}
+mimo: {snr_db: 10}
+
+models:
+  group_by: []                 # each source has a model; [site] would add one for each site of the office
+
+validation:
+  enabled: true                # draw channels from the models, analyse them alike, and compare
+  measurements: 4              # few, to be quick; the default is 20

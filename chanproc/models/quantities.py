@@ -1,0 +1,28 @@
+"""What validation compares, and how the figures of models and validation name it."""
+
+from dataclasses import dataclass
+
+AMPLITUDE = "amplitude_db"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of a table. A match is good up to the Kolmogorov distance `limit`."""
+
+    table: str
+    column: str
+    label: str
+    limit: float = 0.2
+
+
+COMPARED = (
+    Quantity("links", "rms_delay_spread_ns", "RMS delay spread (ns)"),
+    Quantity("windows", "aoa_spread", "Arrival spread (Fleury)"),
+    Quantity("windows", "aod_spread", "Departure spread (Fleury)"),
+    Quantity("links", "k_rice_db", "Rice K (dB)"),
+    Quantity("windows", "capacity_measured", "Capacity (bit/s/Hz)"),
+    Quantity("links", "rms_doppler_spread_hz", "RMS Doppler spread (Hz)"),
+    Quantity("route", "gain_db", "Local mean gain (dB)"),
+    Quantity("route", "shadowing_db", "Shadowing (dB)"),
+    Quantity("ingest", AMPLITUDE, "Amplitude over RMS (dB)", limit=0.05),
+)

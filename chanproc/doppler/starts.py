@@ -6,7 +6,7 @@ import numpy as np
 
 from chanproc.doppler.bands import Bands
 from chanproc.doppler.families import Family
-from chanproc.doppler.whittle import NOISE, PLACE, POWER, SCALE, SPREAD, add_line, deviance, unit_levels
+from chanproc.doppler.whittle import NOISE, PLACE, POWER, SCALE, SPREAD, SPREAD_RANGE, add_line, deviance, unit_levels
 
 _QUANTILES = np.array([0.3, 0.6, 0.9, 0.98, 0.998])
 _SPREADS = np.radians([4, 10, 25, 60, 150])
@@ -28,20 +28,22 @@ class Guesses:
         outward = np.argsort(np.abs(centres))
         reach = (np.abs(centres) + np.diff(bands.edges) / 2)[outward]
         self.quantiles = reach[np.searchsorted(np.cumsum(masses[outward]), _QUANTILES * self.power)]
+        self.ends = np.array([*self.quantiles[-2:], *np.sort(reach[masses[outward] > 0])[-3:]])
 
-    def starts(self, family: Family) -> np.ndarray:
-        """Parameters [start, 5]: one start, or for Laplacian angles the best with each of two spreads."""
-        guesses = self._angular() if family.has_angles else self._plain(family)
-        shapes = unit_levels(self.bands, family, guesses)
-        power, noise = np.full((len(guesses), 1), self.power), self.bands.floor + self.bands.pedestal
-        expected, _ = add_line(self.bands, power * shapes + noise, self.with_line)
-        weights = self.bands.looks * shapes / expected
-        power *= np.clip((weights * self.bands.levels / expected).sum(-1) / weights.sum(-1), 0.1, 10)[:, None]
-        guesses[:, POWER], guesses[:, NOISE] = np.log(power[:, 0]), np.log(noise)
-        ranked = guesses[
-            np.argsort(deviance(self.bands, add_line(self.bands, power * shapes + noise, self.with_line)[0]))
-        ]
-        return np.vstack([ranked[:1], ranked[ranked[:, SPREAD] != ranked[0, SPREAD]][:1]])
+    def starts(self, family: Family) -> list[np.ndarray]:
+        """One set of parameters; two for Laplacian angles, whose scale shows either in its shape or in its edge."""
+        groups = [self._angles_by_spread(), self._angles_by_edge()] if family.has_angles else [self._plain(family)]
+        return [self._best(family, guesses) for guesses in groups]
+
+    def _best(self, family: Family, guesses: np.ndarray) -> np.ndarray:
+        bands, noise = self.bands, self.bands.floor + self.bands.pedestal
+        shapes = self.power * unit_levels(bands, family, guesses)
+        expected, _ = add_line(bands, shapes + noise, self.with_line)
+        weights = bands.looks * shapes / expected
+        factor = np.clip((weights * bands.levels / expected).sum(-1) / weights.sum(-1), 0.1, 10)
+        guesses[:, POWER], guesses[:, NOISE] = np.log(factor * self.power), np.log(noise)
+        expected, _ = add_line(bands, factor[:, None] * shapes + noise, self.with_line)
+        return guesses[np.argmin(deviance(bands, expected))]
 
     def _plain(self, family: Family) -> np.ndarray:
         guesses = np.zeros((len(_QUANTILES), 5))
@@ -51,21 +53,33 @@ class Guesses:
             guesses[:, SCALE] = np.log(self.quantiles / _unit_quantiles(family))
         return guesses
 
-    def _angular(self) -> np.ndarray:
-        """For each spread, the angle and scale that give the data's two moments; and that angle with the data's edge.
-
-        With b^2 half the squared spread, E[cos k a] = cos(k mean) / (1 + k^2 b^2).
-        """
-        first, second = 1 / (1 + _SPREADS**2 / 2), 1 / (1 + 2 * _SPREADS**2)
+    def _angles_by_spread(self) -> np.ndarray:
+        """For a few spreads, the mean angle and the scale that give the data's two moments."""
+        first, second = _harmonics(_SPREADS)
         square = self.mean**2 + self.spread**2
         ratio = self.mean**2 / square
         cos_squared = np.minimum(ratio * (1 - second) / 2 / np.maximum(first**2 - ratio * second, 1e-9), 0.98)
-        matched = np.sqrt(2 * square / (1 + second * (2 * cos_squared - 1)))
-        scales = np.stack([matched, *np.broadcast_to(self.quantiles[-2:, None], (2, len(_SPREADS)))])
-        guesses = np.zeros((*scales.shape, 5))
-        guesses[..., SCALE], guesses[..., SPREAD] = np.log(scales), np.log(_SPREADS)
-        guesses[..., PLACE] = np.arccos(np.clip(self.mean / (scales * first), -0.98, 0.98))
-        return guesses.reshape(-1, 5)
+        return self._with_mean_angle(np.sqrt(2 * square / (1 + second * (2 * cos_squared - 1))), _SPREADS)
+
+    def _angles_by_edge(self) -> np.ndarray:
+        """For scales near where the data end, the mean angle and the spread that give their two moments."""
+        scales, spreads = self.ends[:, None], np.geomspace(*SPREAD_RANGE, 100)
+        first, second = _harmonics(spreads)
+        cos_squared = np.minimum((self.mean / (scales * first)) ** 2, 1)
+        square = scales**2 * (1 + second * (2 * cos_squared - 1)) / 2
+        variance = square - scales**2 * first**2 * cos_squared
+        return self._with_mean_angle(self.ends, spreads[np.argmin(np.abs(variance - self.spread**2), axis=-1)])
+
+    def _with_mean_angle(self, scales: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        guesses = np.zeros((len(scales), 5))
+        guesses[:, SCALE], guesses[:, SPREAD] = np.log(scales), np.log(spreads)
+        guesses[:, PLACE] = np.arccos(np.clip(self.mean / (scales * _harmonics(spreads)[0]), -0.99, 0.99))
+        return guesses
+
+
+def _harmonics(spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """E[cos k a] / cos(k mean) = 1 / (1 + k^2 spread^2 / 2) for k = 1 and 2, for Laplacian angles a."""
+    return 1 / (1 + spreads**2 / 2), 1 / (1 + 2 * spreads**2)
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,11 @@ from chanproc.doppler.families import Family
 POWER, NOISE, SCALE, PLACE, SPREAD = range(5)
 SPREAD_RANGE = (np.radians(0.5), np.radians(360))
 _MOST_STEPS = 40
+# If no model is near the data after this many steps, none will be, and more steps only tune a wrong one.
+_HOPELESS_STEPS, _HOPELESS_MISFIT = 10, 3
 _LONGEST_STEP = np.array([2, 2, 0.7, 0.4, 1])
+# A step mostly fails because the spectrum's edge moved too far, so the scale is held back first.
+_DAMPED = np.array([0.01, 0.01, 1, 0.01, 0.01])
 # The parameters themselves, then a step up and a step down in each shape parameter.
 _STENCIL = np.vstack([np.zeros(5), *(sign * np.eye(5)[k] for k in (SCALE, PLACE, SPREAD) for sign in (1, -1))])
 
@@ -71,26 +75,26 @@ def maximise(
     """
     trials = _evaluate(bands, families, family, with_line, starts)
     damping, going = np.full(len(starts), 1e-3), np.arange(len(starts))
-    for _ in range(_MOST_STEPS):
+    for done in range(_MOST_STEPS):
         step, promise = _step(trials.information[going], trials.score[going], damping[going])
         behind = trials.deviance[going] - trials.deviance.min()
         misfit = max(1, trials.deviance.min() / len(bands.levels))
         worth_it = promise > 0.05 * misfit**2 + 0.02 * np.maximum(behind - 20, 0)
         going, step = going[worth_it], step[worth_it]
-        if not len(going):
+        if not len(going) or (done >= _HOPELESS_STEPS and misfit > _HOPELESS_MISFIT):
             break
         moved = _bounded(bands, trials.parameters[going] + step)
         tried = _evaluate(bands, families, family[going], with_line[going], moved)
         better = tried.deviance < trials.deviance[going]
         for name, values in vars(tried).items():
             getattr(trials, name)[going[better]] = values[better]
-        damping[going] = np.where(better, damping[going] / 5, np.maximum(damping[going] * 8, 0.02))
+        damping[going] = np.where(better, damping[going] / 5, np.maximum(damping[going] * 10, 0.3))
     return trials
 
 
 def _step(information: np.ndarray, score: np.ndarray, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Marquardt's step, and the fall in deviance that it promises."""
-    ridge = damping[:, None] * np.diagonal(information, axis1=1, axis2=2) + 0.1
+    ridge = damping[:, None] * _DAMPED * np.diagonal(information, axis1=1, axis2=2) + 0.1
     step = np.linalg.solve(information + ridge[..., None] * np.eye(5), score[..., None])[..., 0]
     step /= np.maximum(np.max(np.abs(step) / _LONGEST_STEP, axis=-1, keepdims=True), 1)
     return step, np.vecdot(step, 2 * score - (information @ step[..., None])[..., 0])

@@ -24,7 +24,7 @@ _DESCRIPTIONS = {
     "time_correlation": (("curve", "lag"), "1", "magnitude of the time correlation, without the noise"),
     "order_criterion": (("curve", "criterion", "order"), "1", "FPE, AIC, CAT and MDL of orders 1, 2, ..."),
     "pole": (("curve", "order"), "1", "poles of the AR model, largest radius first"),
-    "curve_link": (("curve",), "", "the curve's link: rx times the number of tx ports, plus tx"),
+    "curve_link": (("curve",), "1", "the curve's link: rx times the number of tx ports, plus tx"),
     "band_shift": (("band",), "Hz", "middle of the bands that the first curve's models were fitted on"),
     "band_level": (("band_row", "band"), "1/Hz", "measured level, then that of the best models; for unit power"),
 }

@@ -19,7 +19,7 @@ from chanproc.stages.mimo.settings import MimoSettings
 PROBABILITIES = (np.arange(50) + 0.5) / 50
 CAPACITY_KINDS = ("measured", "water_filling", *MODEL_NAMES)
 _SNR_MARGIN = 10.0
-_FEWEST_INDEPENDENT = 20
+_FEWEST_INDEPENDENT = 10
 _STEADY = 0.3  # the most that a LOS fluctuates
 
 
@@ -42,7 +42,7 @@ class WindowFigures:
             h = self._averaged(h)
         ensemble = ensemble_of(h, self.settings.max_realisations)
         path = self._first_path(h)
-        self._judge_noise(h, ensemble, path.noise)
+        self._judge_noise(h, ensemble, path)
         los = self._line_of_sight(h, ensemble, path)
         self._judge_size(h if los is None else los.removed_from(h), ensemble)
         self._add_capacities(self._measure(ensemble) | self._model(ensemble, los))
@@ -63,12 +63,13 @@ class WindowFigures:
                 return first_path(h, spacing, self.inputs.setup.coherent)
         return FirstPath(np.full(len(h), np.nan), math.inf)
 
-    def _judge_noise(self, h: np.ndarray, ensemble: Ensemble, delay_floor: float) -> None:
+    def _judge_noise(self, h: np.ndarray, ensemble: Ensemble, path: FirstPath) -> None:
         if self.settings.measured_snr_db is not None:
             measured = 10 ** (self.settings.measured_snr_db / 10) * self.averaged
         else:
-            noise_share = min(delay_floor, noise_bound_from_time(h)) / ensemble.power
-            measured = 1 / max(noise_share, 1e-15) - 1 if noise_share < 0.7 else np.nan
+            noise_share = min(path.noise, noise_bound_from_time(h)) / ensemble.power
+            stands_out = h.shape[-1] > 1 and np.isfinite(path.delay).any()
+            measured = 1 / max(noise_share, 1e-15) - 1 if noise_share < (1 if stands_out else 0.7) else np.nan
         self.figures["mimo_snr"] = measured
         if math.isnan(measured):
             self.notes.append("the noise cannot be told from the channel")
@@ -87,7 +88,7 @@ class WindowFigures:
     def _judge_size(self, random_part: np.ndarray, ensemble: Ensemble) -> None:
         independent = min(independent_realisations(random_part, self.inputs.setup.coherent), len(ensemble.h))
         self.figures |= {"mimo_realisations": len(ensemble.h), "mimo_independent": independent}
-        if independent < (needed := max(_FEWEST_INDEPENDENT, 2 * len(self.rx), 2 * len(self.tx))):
+        if independent < (needed := max(_FEWEST_INDEPENDENT, len(self.rx), len(self.tx))):
             self.notes.append("the ensemble is small")
             self.inputs.warn(
                 f"The MIMO ensemble is too small in places: under {needed} independent matrices (mimo_independent). The"

@@ -1,6 +1,7 @@
 """Turns values into HTML. Everything passes through Jinja's escaping, so a user's text stays text."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -11,6 +12,7 @@ from urllib.parse import quote
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 
 from chanproc.atomic import write_text
 from chanproc.report.settings import ReportSettings
@@ -76,6 +78,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def prose(text: str) -> Markup:
+    """A message or description, with what stands in `backticks` set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def page_link(id: str, text: str | None = None) -> Link:
     """From a page at the top of the report to a measurement's."""
     return Link(text or id, f"measurements/{quote(id, safe='', errors='replace')}/index.html")
@@ -86,16 +93,40 @@ def html_table(
     descriptions: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
     most_rows: int | None = None,
+    align: bool = False,
 ) -> HtmlTable:
-    """A data frame without its empty columns. Its cells are numbers, text or links."""
+    """A data frame without its empty columns. Its cells are numbers, text or links.
+
+    With ``align``, for columns that each hold one quantity, a column's numbers get the same count of decimals.
+    """
     filled = [name for name, column in frame.items() if (column.notna() & (column != "")).any()]
     part = frame[filled].iloc[:most_rows]
     headings = [
         Heading((labels or {}).get(name, name), (descriptions or {}).get(name, ""), _is_numeric(part[name]))
         for name in map(str, filled)
     ]
-    rows = [[cell if isinstance(cell, Link) else shown(cell) for cell in row] for row in part.to_numpy(object)]
-    return HtmlTable(headings, rows, len(frame) - len(part))
+    columns = [_cells(column, _decimals(column) if align else None) for _, column in part.items()]
+    return HtmlTable(headings, list(zip(*columns, strict=True)), len(frame) - len(part))
+
+
+def _cells(column: pd.Series, decimals: int | None) -> list[str | Link]:
+    if decimals is None:
+        return [cell if isinstance(cell, Link) else shown(cell) for cell in column]
+    return [f"{x:z.{decimals}f}".replace("-", MINUS) if math.isfinite(x) else shown(x) for x in column]
+
+
+def _decimals(column: pd.Series) -> int | None:
+    """Enough for three digits of a typical value and of the range. None if the values differ too much in size."""
+    if not pd.api.types.is_float_dtype(column):
+        return None
+    values = column[np.isfinite(column)].to_numpy()
+    if not np.any(values % 1):
+        return None
+    sizes = np.abs(values[values != 0])
+    for_size, for_range = (2 - math.floor(math.log10(x)) for x in (np.median(sizes), np.ptp(values) or sizes[0]))
+    decimals = max(for_size, min(for_range, 3), 1)
+    rounds_to_zero = values.min() >= 0 and sizes.min() < 10.0**-decimals
+    return None if decimals > 6 or rounds_to_zero else decimals
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -112,7 +143,8 @@ def write_html(path: Path, template: str, results: Results, settings: ReportSett
     """Write a page. It holds its own style and script, and names no other host."""
     depth = len(path.relative_to(results.folder / "report").parts) - 1
     page = _environment().get_template(template)
-    title = settings.title or results.run["campaign"]
+    name = Path(results.run["campaign"]).stem
+    title = settings.title or ("Channel measurements" if name in ("campaign", "config") else name)
     write_text(path, page.render(title=title, root="../" * depth, version=__version__, **content))
     return path
 
@@ -127,5 +159,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters.update(shown=shown, counted=counted)
+    environment.filters.update(shown=shown, counted=counted, prose=prose)
     return environment

@@ -93,7 +93,7 @@ def _grouped(notes: pd.DataFrame) -> list[NoteGroup]:
         first = rows.iloc[:_MOST_NAMED]
         named = list(zip(_links(first, "id"), first["text"], strict=True))
         groups.append(NoteGroup(rows["stage"].iloc[0], named[0][1], len(rows), rows["text"].nunique() > 1, named))
-    return sorted(groups, key=lambda group: -group.count)
+    return sorted(groups, key=lambda group: (STAGE_NAMES.index(group.stage), -group.count))
 
 
 def _measurement_table(view: CampaignView) -> HtmlTable:
@@ -107,7 +107,7 @@ def _measurement_table(view: CampaignView) -> HtmlTable:
         description = f"{headline.column}: {descriptions_of(results, headline.table).get(headline.column, '')}"
         columns.append((headline.label, description, rows["id"].map(headline_values(view, headline))))
     labels, descriptions, values = ({str(i): column[part] for i, column in enumerate(columns)} for part in range(3))
-    table = html_table(pd.DataFrame(values), descriptions, labels)  # type: ignore[arg-type]
+    table = html_table(pd.DataFrame(values), descriptions, labels, align=True)  # type: ignore[arg-type]
     return replace(table, row_classes=["failed" if status == "failed" else "" for status in rows["status"]])
 
 

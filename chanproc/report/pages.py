@@ -18,7 +18,7 @@ from chanproc.report.views import MeasurementView
 from chanproc.results import Results
 from chanproc.stages import STAGE_NAMES, load_stage
 from chanproc.stages.base import Stage
-from chanproc.stages.columns import LINKS, MEASUREMENTS, WINDOWS
+from chanproc.stages.columns import LINKS, MEASUREMENTS, PARAMETERS, WINDOWS
 
 _MOST_ROWS = 300
 _MOST_REASONS = 5
@@ -139,6 +139,7 @@ def _tables(view: MeasurementView) -> list[tuple[str, str, HtmlTable]]:
             continue
         if len(rows) > _MOST_ROWS and name != WINDOWS.name and "window" in rows.columns:
             rows, part = rows[rows["window"] == view.window], f" of window {view.window}"
-        table = html_table(rows.drop(columns=_OWN_COLUMNS), descriptions_of(results, name), most_rows=_MOST_ROWS)
+        rows, described = rows.drop(columns=_OWN_COLUMNS), descriptions_of(results, name)
+        table = html_table(rows, described, most_rows=_MOST_ROWS, align=name != PARAMETERS.name)
         tables.append((name, part, table))
     return tables

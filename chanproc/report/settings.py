@@ -10,7 +10,7 @@ from chanproc.settings import Settings
 class ReportSettings(Settings):
     """The HTML report."""
 
-    title: str | None = Field(None, description="The heading of the report; by default the campaign file's name.")
+    title: str | None = Field(None, description="The heading of the report.")
     figures: Literal["all", "main", "none"] = Field(
         "all",
         description="Which figures each measurement's page has: all, the main one of each stage, or none. "

@@ -27,7 +27,7 @@ def finished(tmp_path_factory):
     ports = np.exp(1j * np.pi * (np.arange(4) - 1.5) * np.sin(np.radians(20)))
     h = np.outer(ports, np.exp(-2j * np.pi * 1e6 * (np.arange(48) - 24) * 100e-9))
     np.save(folder / "array.npy", h + 0.01 * (rng.normal(size=h.shape) + 1j * rng.normal(size=h.shape)))
-    fading = np.convolve(rng.normal(size=519) + 1j * rng.normal(size=519), np.hanning(20), "valid")
+    fading = 9 + np.convolve(rng.normal(size=519) + 1j * rng.normal(size=519), np.hanning(20), "valid")
     (folder / "<b>$(x)$.dat").write_bytes(form1_bytes(fading))
     (folder / "<i>cut.dat").write_bytes(form1_bytes(fading)[:-2])
     (folder / "truth.csv").write_text(TRUTH)

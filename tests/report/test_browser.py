@@ -42,7 +42,8 @@ const column = (name) => [...box.querySelectorAll("th")].findIndex((th) => th.te
 const sort = (name) => box.querySelectorAll("th button")[column(name)].click();
 const type = (input, text) => { input.value = text; input.dispatchEvent(new Event("input")); };
 const press = (label) => [...box.querySelectorAll(".tools button")].find((b) => b.textContent === label).click();
-const ids = () => [...box.querySelector("tbody").rows].filter((row) => row.offsetHeight).map((row) => row.cells[0].textContent);
+const visible = () => [...box.querySelector("tbody").rows].filter((row) => row.offsetHeight);
+const ids = () => visible().map((row) => row.cells[0].textContent);
 const seen = { first: ids(), fits: document.documentElement.scrollWidth <= innerWidth };
 press("Next"); seen.second = ids();
 sort("Path gain"); seen.rising = ids();

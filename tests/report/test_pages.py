@@ -76,14 +76,15 @@ def test_names_and_metadata_stay_text(finished):
 
 def test_a_failure_is_on_the_overview_and_on_its_own_page(finished):
     failed = finished.table("measurements").query("status == 'failed'").iloc[0]
-    assert failed["message"] in page(finished, "index.html").text
-    assert failed["message"] in page(finished, failed["id"]).text
+    cause = failed["message"].replace("`", "")
+    assert cause in page(finished, "index.html").text
+    assert cause in page(finished, failed["id"]).text
 
 
 def test_a_page_gives_the_reason_for_each_skipped_stage(finished):
     skipped = finished.table("notes").query("id == @ARRAY and kind == 'skipped'")
     assert "doppler" in set(skipped["stage"])
-    assert all(reason in page(finished, ARRAY).text for reason in skipped["text"])
+    assert all(reason.replace("`", "") in page(finished, ARRAY).text for reason in skipped["text"])
 
 
 def test_the_truth_stands_beside_the_estimates(finished):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from chanproc.report.markup import shown, with_prefix
+from chanproc.report.markup import html_table, shown, with_prefix
 from chanproc.report.style import ecdf, heatmap, thinned
 from chanproc.report.summary import typical
 
@@ -23,6 +23,18 @@ from chanproc.report.summary import typical
 )
 def test_a_value_is_shown_plainly(value, text):
     assert shown(value) == text
+
+
+@pytest.mark.parametrize(
+    ("values", "cells"),
+    [
+        ([-64.03, 0.7443, -np.inf, np.nan], ["\u221264.0", "0.7", "\u2212\u221e", ""]),
+        ([1.7e9 + 0.25, 1.7e9 + 1.5], ["1700000000.25", "1700000001.50"]),
+        ([0.5, 0.25, 3e-9], ["0.5", "0.25", "3e-09"]),
+    ],
+)
+def test_an_aligned_column_keeps_what_tells_its_values_apart(values, cells):
+    assert [row[0] for row in html_table(pd.DataFrame({"x": values}), align=True).rows] == cells
 
 
 def test_a_prefix_follows_the_rounded_value():

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 
 from chanproc.campaign.draft.lines import UNKNOWN, Line, listing, literal_pattern, printable, remark, source_block
@@ -55,7 +56,7 @@ class CampaignDraft:
 
 
 def draft_campaign(folder: Path, target: Path) -> CampaignDraft:
-    """The text of the campaign file ``target`` for the files under ``folder``. One of each series of files is opened."""
+    """The campaign file ``target`` for the files under ``folder``. One file of each series is opened."""
     base, draft = target.parent.resolve(), CampaignDraft()
     names = sorted(Path(os.path.relpath(path, base)).as_posix() for path in _files(folder.resolve()))
     sheets = [name for name in names if _is_sheet(base / name)]
@@ -100,7 +101,7 @@ def _is_sheet(path: Path) -> bool:
 
 
 def _families(names: list[str], base: Path, passed_over: list[str]) -> list[_Family]:
-    """Names that differ in their numbers are a series. Series in like folders that need the same settings are joined."""
+    """Names that differ in their numbers are a series. Series with like folders and settings are joined."""
     series: dict[tuple[str, ...], list[str]] = {}
     for name in names:
         series.setdefault(_template(name), []).append(name)
@@ -169,8 +170,13 @@ def _patterns(names: list[str]) -> Iterator[str]:
         yield text
     parents = [PurePosixPath(name).parent.parts for name in names]
     folders = [literal_pattern(parts[0]) if len(set(parts)) == 1 else "*" for parts in zip(*parents, strict=True)]
-    start = os.path.commonprefix([PurePosixPath(name).stem for name in names]).rstrip("0123456789")
+    start = _common_start(names).rstrip("0123456789")
     yield "/".join([*folders, f"{literal_pattern(start)}*{literal_pattern(PurePosixPath(names[0]).suffix)}"])
+
+
+def _common_start(names: list[str]) -> str:
+    letters = zip(*(PurePosixPath(name).stem for name in names), strict=False)
+    return "".join(same[0] for same in takewhile(lambda each: len(set(each)) == 1, letters))
 
 
 def _reference_kind(name: str) -> str | None:
@@ -191,7 +197,7 @@ def _reference_lines(family: _Family, references: list[_Family]) -> Iterator[Lin
 
 def _source_name(names: list[str]) -> str:
     first = PurePosixPath(names[0])
-    start = os.path.commonprefix([PurePosixPath(name).stem for name in names])
+    start = _common_start(names)
     words = [first.parent.name] if first.parent.name.lower() not in ("", "..", "raw", "data") else [start, first.suffix]
     return next(
         (found[0].lower().rstrip("_-") for word in words if (found := re.search(r"[A-Za-z][\w-]+", word))), "data"

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from chanproc.channel import Channel, FloatArray
 from chanproc.errors import NotEstimable
-from chanproc.report.figure import MeasurementFigure
+from chanproc.report.figure import WIDE, MeasurementFigure
 from chanproc.report.style import BLUE, GREY, decibels, heatmap, thinned
 from chanproc.report.views import MeasurementView
 
@@ -20,7 +20,7 @@ def _level(figure: Figure, view: MeasurementView) -> str:
         raise NotEstimable("the recording has no more than one sample on a link")
     along, along_label = _snapshot_axis(channel)
     offset = (channel.frequencies - channel.carrier) / 1e6
-    offset_label = f"Frequency from {channel.carrier / 1e9:.6g} GHz (MHz)"
+    offset_label = "Offset from the carrier (MHz)"
     axes = figure.subplots()
     if power.shape[1] == 1:
         axes.plot(*thinned(along[snapshots], decibels(power[:, 0])), color=BLUE, linewidth=0.7)
@@ -59,4 +59,4 @@ def _snapshot_axis(channel: Channel) -> tuple[FloatArray, str]:
     return channel.times, "Time (s)"
 
 
-FIGURES = [MeasurementFigure("level", "The recording", "After calibration and corrections.", _level)]
+FIGURES = [MeasurementFigure("level", "The recording", "After calibration and corrections.", _level, (WIDE[0], 2.6))]

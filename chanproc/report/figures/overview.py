@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from chanproc.errors import NotEstimable
 from chanproc.report.figure import CampaignFigure
 from chanproc.report.markup import counted
 from chanproc.report.style import LINE_STYLES, colour, ecdf, literal
@@ -22,8 +23,9 @@ def _distribution(headline: Headline, figure: Figure, view: CampaignView) -> str
         line = LINE_STYLES[number % len(LINE_STYLES)]
         ecdf(axes, own[headline.column], color=colour(number), linestyle=line, label=label)
     axes.set(xlabel=headline.label, ylabel=f"Share of {headline.table} at or below", ylim=(0, 1.02))
-    if axes.lines:
-        axes.legend(loc="lower right", title="Source (measurements)", title_fontsize=8)
+    if not axes.lines:
+        raise NotEstimable("no value is finite")
+    axes.legend(loc="lower right", title="Source (measurements)", title_fontsize=8)
     below = int(np.isneginf(rows[headline.column]).sum())
     remark = f" Those at minus infinity ({below:,}) raise the start of the curve." if below else ""
     return f"{counted(len(rows), headline.table.removesuffix('s'))} in all.{remark}"

@@ -117,9 +117,12 @@ def _grid(path: Path, rows: list[Row], separator: str, options: ReadOptions) -> 
     header = list(options.columns or _names(rows[:first], len(rows[first].cells), separator))
     repeated = [row.cells for row in rows[:first]]
     body = [row for row in rows[first:] if not _is_remark(row) and row.cells not in repeated]
+    if not body:
+        raise InputError(path, "rows of numbers", "a header alone", COPY_AGAIN)
     names = header or [""] * max(len(row.cells) for row in body)
-    if len(body[-1].cells) < min((len(row.cells) for row in body[:-1]), default=0):
-        found = f"only {separator.join(body[-1].cells)[:60]!r}"
+    needed = max((k + 1 for k, name in enumerate(names) if read_heading(name).role), default=0)
+    if len(body[-1].cells) < needed:
+        found = f"only {' '.join(body[-1].cells)[:60]!r}"
         raise InputError(path, f"a whole row in line {body[-1].line}", found, "It may be cut off. Remove that line.")
     if separator == BLANKS and (short := [row for row in body if len(row.cells) < len(names)]):
         raise InputError(path, f"{len(names)} cells in line {short[0].line}", str(len(short[0].cells)), "Mend it.")

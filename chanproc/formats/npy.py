@@ -96,6 +96,6 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Va
             return as_numbers(np.lib.format.read_array(file, allow_pickle=False))
 
     def read(region: Region) -> np.ndarray:
-        return unpacked()[*region, ...]
+        return np.asarray(unpacked()[region])
 
     return Variable(path, name, stored.shape, dtype, read, forget=unpacked.cache_clear)

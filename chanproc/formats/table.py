@@ -51,8 +51,8 @@ def _variables(path: Path, grid: Grid, options: ReadOptions) -> list[Variable]:
             _add(path, axes if heading.role in AXIS_ROLES else traces.setdefault(heading.trace, {}), heading, values)
     plain = [in_memory(path, name, values) for name, values in zip(grid.names, grid.columns, strict=True) if name]
     if not traces:
-        found = f"columns whose meaning is ambiguous ({', '.join(filter(None, grid.names))[:200] or 'no names'})"
-        raise InputError(path, "real and imaginary parts, or a magnitude", found, _NAME_THEM)
+        unclear = f"columns whose meaning is ambiguous ({', '.join(filter(None, grid.names))[:200] or 'no names'})"
+        raise InputError(path, "real and imaginary parts, or a magnitude", unclear, _NAME_THEM)
     sweeps, cells = _layout(path, axes, len(grid.columns[0]), options)
     found = _traces(path, traces, grid.names)
     complete = [name for name, values in found.items() if np.iscomplexobj(values)]
@@ -145,9 +145,8 @@ def _layout(path: Path, axes: _Columns, count: int, options: ReadOptions) -> tup
         remedy = "Remove repeated rows, or give a column that is no axis another name with `columns`."
         raise InputError(path, f"one row for each {' and '.join(values)}", found, remedy)
     scales = dict(zip(values, levels, strict=True))
-    return Sweeps(
-        path, Known(tuple(values), scales.get("frequency"), scales.get("time"), scales.get("delay")), shape
-    ), cells
+    known = Known(tuple(values), scales.get("frequency"), scales.get("time"), scales.get("delay"))
+    return Sweeps(path, known, shape), np.asarray(cells)
 
 
 FORMAT = Format("table", _recognises, _read)

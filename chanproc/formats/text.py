@@ -20,7 +20,7 @@ _LINE_END = re.compile(r"\r+\n|\r")
 # a capital or a symbol inside a word.
 _NOT_WESTERN = re.compile(
     r"\ufffd|[\x80-\U0010ffff]{3}|[a-z][À-ÖØ-ÞŠŽŒŸ]|(?<![\w/])[£¥³¹¯][a-z\xe0-\xff]"
-    r"|[A-Za-z][ƒ†‡‰¡-¬¯³¹¼-¿„”÷\u02c6\u02dc\xb8\u201a][a-z]"
+    r"|[A-Za-z][ŠŽŒŸƒ†‡‰¡-¬¯³¹¼-¿„”÷\u02c6\u02dc\xb8\u201a][a-z]"
 )
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
 

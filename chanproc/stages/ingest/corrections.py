@@ -99,6 +99,10 @@ def _reference_settings(file: OpenFile, recording: Recording, role: Role) -> Ing
         names = np.ravel(getattr(source, setting) or []).tolist()
         dropped += [] if all(has_variable(file.variables, name) for name in names) else [setting]
     update: dict[str, Any] = {name: getattr(defaults, name) for name in dropped}
+    if not source.axes:
+        along = "delay" if recording.piece.in_delay else "frequency" if recording.piece.shape[TONE] > 1 else "time"
+        listed = np.ndim(getattr(source, f"{role}_variable") or update.get("variable", source.variable) or "")
+        update["axes"] = [*("rx", "tx")[:listed], along]
     for setting in ("variable", "axes"):
         if own := getattr(source, f"{role}_{setting}"):
             update[setting] = own

@@ -142,13 +142,13 @@ def _judge_spectra(quality: Quality, recording: Recording, delay: Spectrum | Non
 
 
 def _find_time_gaps(quality: Quality, recording: Recording, found: Survey) -> None:
-    present = np.flatnonzero(found.snapshot_power > 0)
+    present = np.flatnonzero(~found.lost_snapshots)
     if recording.shape[0] < 2:
         return
     times = np.arange(recording.shape[0]) if recording.times is None else recording.times
     usual = np.median(np.diff(times))
     gaps = np.diff(np.concatenate([[times[0] - usual], times[present], [times[-1] + usual]])) / usual
-    quality.time_gaps = np.count_nonzero(gaps > 1.75)
+    quality.time_gaps = int(np.sum(gaps > 1.75))
     if quality.time_gaps:
         text = f"Gaps in time: {quality.time_gaps}, the longest {gaps.max():.3g} times the usual step."
         quality.flag("time_gaps", f"{text} Snapshots without values: {recording.shape[0] - len(present)}.")

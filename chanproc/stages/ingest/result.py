@@ -26,7 +26,7 @@ _FIGURES = {
     "least_distance_m": "The least distance in `distance_variable`.",
     "greatest_distance_m": "The greatest distance in `distance_variable`.",
     "duration_s": "From the first snapshot to the last.",
-    "sample_snr_db": "A rough lower bound of the SNR per sample, from the quietest part of the delay or Doppler "
+    "sample_snr_db": "A rough SNR per sample, from the quietest part of the delay or Doppler "
     "spectrum. Empty without phase, with fewer than 32 tones and snapshots, or where nothing stands above the noise.",
     "missing_fraction": "Share of the values that are missing, zero or masked.",
     "clipped_fraction": "Share of the values that are piled up at a limit.",

@@ -1,7 +1,8 @@
 """From one open file to a piece: the variables that the settings name, their axes and their scales."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class _Selection:
     def nested(self, names: Names | None, seconds: Names | None, listed: Sequence[str]) -> Piece:
         if not isinstance(names, list):
             return self.single(names, seconds if isinstance(seconds, str) else None)
-        pairs = zip(names, seconds or [None] * len(names), strict=True)
+        pairs: Iterable[tuple[Any, Any]] = zip(names, seconds or [None] * len(names), strict=True)
         return concatenate([self.nested(name, second, listed[1:]) for name, second in pairs], listed[0])
 
     def find(self, name: str | None) -> Variable:

@@ -20,15 +20,19 @@ class Spectrum:
 
     @property
     def snr(self) -> float:
-        """Per sample. Signal in the quietest quarter of the axis counts as noise, so this is a lower bound."""
+        """Per sample. Too low where the signal fills most of the axis, as it then counts as noise."""
         return float(self.power.mean() / self.noise - 1)
+
+    @property
+    def threshold(self) -> float:
+        """A level that noise alone exceeds in fewer than 1 of 1000 spectra."""
+        excess = (np.log(len(self.power)) + 7) / self.count
+        return float(self.noise * (1.2 + np.sqrt(2 * excess) + excess))
 
     @property
     def signal(self) -> np.ndarray:
         """The power in the bins that stand clear of the noise and lie within 35 dB of the peak; 0 elsewhere."""
-        excess = (np.log(len(self.power)) + 7) / self.count  # exceeded by noise in about 1 of 1000 spectra
-        floor = max(self.noise * (1.5 + 2 * np.sqrt(excess) + excess), self.power.max() * 10**-3.5)
-        return np.where(self.power > floor, self.power - self.noise, 0)
+        return np.where(self.power > max(self.threshold, self.power.max() * 10**-3.5), self.power - self.noise, 0)
 
 
 def spectrum(series: np.ndarray) -> Spectrum | None:
@@ -43,13 +47,16 @@ def spectrum(series: np.ndarray) -> Spectrum | None:
     count = series.shape[1]
     window = np.cos(np.outer(2 * np.pi * (np.arange(count) + 0.5) / count, range(4))) @ _BLACKMAN_HARRIS
     power = np.abs(np.fft.ifft(_without_gaps(series * window), norm="forward")) ** 2 / np.sum(window**2)
-    quiet = int(_QUIET_SHARE * count)
-    noise = np.partition(power, quiet)[:, quiet].mean() / np.sum(1 / (count - np.arange(quiet + 1)))
-    mean = power.mean(axis=0)
-    # The quantile is that of exponential noise. Where signal fills most bins, the lowest of the mean is the nearer.
-    if len(power) >= 16:
-        noise = min(noise, np.partition(mean, quiet)[quiet] / (1 - 0.7 / np.sqrt(len(power))))
-    return Spectrum(mean, max(float(noise), 1e-9 * mean.max()), len(power)) if mean.max() > 0 else None
+    mean, quiet = power.mean(axis=0), int(_QUIET_SHARE * count)
+    if not mean.max() > 0:
+        return None
+    quantile, noise_bins = np.partition(power, quiet)[:, quiet].mean(), count
+    for _ in range(3):
+        # The expected order statistic of exponential noise, among the bins that hold no signal.
+        noise = quantile / np.sum(1 / (noise_bins - np.arange(quiet + 1)))
+        found = Spectrum(mean, max(float(noise), 1e-9 * mean.max()), len(power))
+        noise_bins = max(np.count_nonzero(mean <= found.threshold), 3 * quiet // 2)
+    return found
 
 
 def _without_gaps(series: np.ndarray) -> np.ndarray:
@@ -97,7 +104,10 @@ def looks_mirrored(profile: Spectrum) -> bool:
         count / 2 < (first + centre) % count < count - _LOBE / 2
     ):
         return bool(length <= 2 * _LOBE or centre > length / 2)
-    return bool(len(bins) >= 6 * _LOBE and centre > 0.7 * length and np.corrcoef(places, np.log(weight))[0, 1] > 0.7)
+    if len(bins) < max(6 * _LOBE, 0.7 * length):
+        return False
+    variance, third = (np.average((places - centre) ** power, weights=weight) for power in (2, 3))
+    return bool(third < -0.9 * variance**1.5 and np.corrcoef(places, np.log(weight))[0, 1] > 0.4)
 
 
 def late_share(profile: Spectrum) -> float:

@@ -28,7 +28,7 @@ class Survey:
 def survey(recording: Recording, progress: Callable[[float], None]) -> Survey:
     snapshots = recording.shape[0]
     over_time, by_snapshot = np.zeros((2, *recording.shape[1:])), np.zeros((2, snapshots))
-    clipped, repeats, any_number = np.zeros(2), np.zeros(2), False
+    clipped, repeats, all_nan = np.zeros(2), np.zeros(2), np.zeros(snapshots, bool)
     with np.errstate(all="ignore"):
         for start, stop in recording.blocks():
             progress(start / snapshots)
@@ -37,16 +37,16 @@ def survey(recording: Recording, progress: Callable[[float], None]) -> Survey:
             if len(stored) > 1:
                 repeats += np.nansum(_power(stored.mean(axis=0))), np.nansum(_power(stored).mean(axis=0))
             power = _power(recording.transfer(stored))
-            any_number = any_number or not np.isnan(power).all()
+            all_nan[start:stop] = np.isnan(power).all(axis=(1, 2, 3))
             for k, values in enumerate((np.fmax(power, 0), power > 0)):
                 over_time[k] += values.sum(axis=0)
                 by_snapshot[k, start:stop] = values.sum(axis=(1, 2, 3))
-        _check_holds_values(recording, float(over_time[0].sum()), any_number)
+        _check_holds_values(recording, float(over_time[0].sum()), not all_nan.all())
         return Survey(
             np.divide(*by_snapshot),
             np.divide(*over_time.sum(axis=3)),
             np.divide(*over_time.sum(axis=(1, 2))),
-            _long_runs(by_snapshot[1] == 0, -(-FEWEST_ZEROS // over_time[0].size)),
+            all_nan | _long_runs(by_snapshot[1] == 0, -(-FEWEST_ZEROS // over_time[0].size)),
             over_time[1].sum(axis=2),
             float(clipped[0] / clipped[1]),
             float(repeats[0] / repeats[1]),
@@ -76,7 +76,7 @@ def _long_runs(marked: np.ndarray, shortest: int) -> np.ndarray:
 def _clipped(stored: np.ndarray) -> tuple[int, int]:
     """How many of a sample of the values are piled up at a limit of either part or of the magnitude, and of how many.
 
-    A pile holds at least 5 values and twice as many as lie in the 2 % below it, or at the next level of a coarse
+    A pile holds at least 5 values and twice as many as lie in the 2 % below it, or at the next three levels of a coarse
     converter. A sinusoid, whose density also rises towards its ends, stays far under that.
     """
     values = stored.ravel(order="K")[:: stored.size // _CLIPPING_SAMPLE | 1]
@@ -88,5 +88,6 @@ def _clipped(stored: np.ndarray) -> tuple[int, int]:
         top = part > limit * (1 - 2e-4)
         if limit > 0 and 5 <= (count := np.count_nonzero(top)) < 0.8 * np.count_nonzero(part > 0):
             below = part[~top]
-            piled |= top & (count > 2 * np.count_nonzero(below >= min(0.98 * limit, below.max() * (1 - 2e-4))))
-    return np.count_nonzero(piled), len(values)
+            lowest = min(0.98 * limit, np.unique(np.round(below / limit, 4))[-3:][0] * limit * (1 - 2e-4))
+            piled |= top & (count > 2 * np.count_nonzero(below >= lowest))
+    return int(piled.sum()), len(values)

@@ -23,8 +23,8 @@ OPPOSITE_WALL = replace(
 )
 
 
-def recover(model: RouteModel, distances: np.ndarray, travelled: np.ndarray, at: np.ndarray) -> pd.DataFrame:
-    estimates = fit_group(simulated_routes(model, RUNS, np.random.default_rng(1), distances, TONES, travelled))
+def recover(model: RouteModel, distances: np.ndarray, travelled: np.ndarray, at: np.ndarray, seed: int) -> pd.DataFrame:
+    estimates = fit_group(simulated_routes(model, RUNS, np.random.default_rng(seed), distances, TONES, travelled))
     found = {(estimate.model, estimate.parameter): (estimate.value, estimate.std) for estimate in estimates}
     gaussian = {
         "exponent_mean": model.exponent,
@@ -65,10 +65,11 @@ def main() -> None:
             np.array([3.0, 3.75, 4.5]),
         ),
     }
-    for name, (model, distances, at) in scenes.items():
+    for seed, (name, (model, distances, at)) in enumerate(scenes.items()):
         print(f"{name}: {RUNS} runs of {len(distances)} positions x {len(TONES)} tones")
         print(
-            recover(model, distances, travelled, at).to_string(index=False, float_format="%.2f", na_rep=""), end="\n\n"
+            recover(model, distances, travelled, at, seed).to_string(index=False, float_format="%.2f", na_rep=""),
+            end="\n\n",
         )
 
 

@@ -35,9 +35,12 @@ def area_places(run: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, floa
     return place - place[first][run], spacing
 
 
-def lagged_sums(run: np.ndarray, place: np.ndarray, level_db: np.ndarray, lags: int) -> np.ndarray:
-    """[run, 2, lag]: the sum of the products of levels whose `area_places` are a lag apart, and their count."""
-    runs = run.max() + 1
+def lagged_sums(run: np.ndarray, place: np.ndarray, level_db: np.ndarray) -> np.ndarray:
+    """[run, 2, lag]: the sum of the products of levels whose `area_places` are a lag apart, and their count.
+
+    The lags go up to a quarter of the longest run, and are from 4 to 100.
+    """
+    runs, lags = run.max() + 1, int(np.clip(place.max() // 4, 4, 100))
     key = run * (place.max() + lags + 1) + place
     sums = np.zeros((runs, 2, lags + 1))
     for lag in range(lags + 1):

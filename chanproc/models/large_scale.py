@@ -124,7 +124,7 @@ def _of_routes(areas: pd.DataFrame, laws: pd.DataFrame) -> list[Parameter]:
     draws = _draws(len(ids))
     position, level_db, distance = (numbers(areas, name) for name in ("position_m", "shadowing_db", "distance_m"))
     spacing = area_places(run, position)[1]
-    fading_variance = np.mean(np.nan_to_num(numbers(areas, "gain_std_db")) ** 2)
+    fading_variance = float(np.mean(np.nan_to_num(numbers(areas, "gain_std_db")) ** 2))
     sampling = Sampling(min(float(np.median(numbers(areas, "length_m"))), spacing), spacing, fading_variance)
     regressors = np.column_stack([np.ones(len(run)), np.log(distance)])[:, : 1 + with_law.any()]
     process = fit_process(run, regressors, level_db, sampling, draws)

@@ -41,8 +41,8 @@ def crossing_values(envelope: np.ndarray, links: Values, window: Window, inputs:
         "fade_duration_theory": rice_fade_duration(over_rms, k, slope),
     }
     if window.times is not None and inputs.setup.speed_mps:
-        clarke_slope = np.pi * inputs.setup.speed_mps / inputs.channel.wavelength / np.sqrt(k + 1)
-        curves["crossing_rate_clarke"] = rice_crossing_rate(over_rms, k, clarke_slope)
+        clarke_slope = np.pi * inputs.setup.speed_mps / inputs.channel.wavelength
+        curves["crossing_rate_clarke"] = rice_crossing_rate(over_rms, np.zeros(1), clarke_slope)
     rows, rate = np.flatnonzero(fitted), counted.rate[:, place[0]]
     rough = np.isfinite(rate) & ((counted.smoothness < RESOLVED) | counted.undercounted[:, place[0]])
     add_note(links, rows[np.isnan(rate)], "no crossings counted: between snapshots the envelope jumps like noise")

@@ -91,7 +91,7 @@ def small_scale_values(
 
 
 def _normalised(power: np.ndarray) -> np.ndarray:
-    """Powers [snapshot, link, tone] with NaN for zero. Links that have a mean of their own are scaled to 1, and thinned."""
+    """Powers [snapshot, link, tone], NaN for zero. Links large enough to show their mean are scaled to 1."""
     present = np.isfinite(power) & (power > 0)
     power = np.where(present, power, np.nan)
     links = np.flatnonzero(present.sum(axis=(0, 2)) >= _LEAST_SAMPLES)

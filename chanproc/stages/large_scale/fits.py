@@ -9,8 +9,6 @@ from chanproc.large_scale.path_loss import PathLoss
 from chanproc.large_scale.shadowing import area_places, fit_correlation, lagged_sums
 from chanproc.stages.columns import Parameter
 
-_MOST_LAGS = 100
-
 
 def parameter_rows(
     model: str, names: Sequence[str], fit: Callable[[], tuple[Iterable[float], Iterable[float]]], note: str = ""
@@ -46,12 +44,11 @@ def with_deviations(resampled: np.ndarray, runs: int) -> tuple[np.ndarray, np.nd
 
 
 def correlation_rows(run: np.ndarray, position: np.ndarray, level_db: np.ndarray, draws: np.ndarray) -> list[Parameter]:
-    """Both models of the shadowing's correlation, over lags up to a quarter of the longest run and at least 4."""
+    """Both models of the shadowing's correlation."""
 
     def fit(damped_cosine: bool) -> tuple[np.ndarray, np.ndarray]:
         place, spacing = area_places(run, position)
-        lags = int(np.clip(place.max() // 4, 4, _MOST_LAGS))
-        sums = np.tensordot(draws, lagged_sums(run, place, level_db, lags), 1)
+        sums = np.tensordot(draws, lagged_sums(run, place, level_db), 1)
         fitted = fit_correlation(sums, damped_cosine) * [spacing, 1, 1, 1]
         return with_deviations(fitted if damped_cosine else fitted[:, [0, 3]], draws.shape[1])
 

@@ -10,3 +10,6 @@ if not workflow.overwrite_configfiles and "campaign" not in config:
 
 
 include: "workflow/Snakefile"
+
+
+workflow.default_target = "all"  # an included file cannot set it

@@ -15,6 +15,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+FILL_IN = "FILL_IN"  # what a drafted campaign file holds where the files do not tell
+
 _SECONDS = {"s": 0, "ms": -3, "us": -6, "\u00b5s": -6, "\u03bcs": -6, "ns": -9, "ps": -12}
 
 # For each ending of a name, the units that may be written and their power of ten in the name's own unit.
@@ -88,6 +90,8 @@ class Settings(BaseModel):
     def _read_one(cls, name: str, value: Any) -> Any:
         if name not in cls.model_fields:
             return _Refused("a known setting", repr(name), nearest_name(name, cls.model_fields))
+        if FILL_IN in (value if isinstance(value, list) else [value]):
+            return _Refused("a value", FILL_IN, "Fill it in: the comment beside it says how.")
         if isinstance(value, bool) and not _takes_bool(cls.model_fields[name].annotation):
             return _Refused("a number or text", str(value).lower(), "Give a value; put quotes around text.")
         units = UNITS.get("_" + name.rpartition("_")[2]) if "_" in name else None

@@ -122,7 +122,11 @@ def _campaign_jobs(
     pages = [_pages_job(name, batch, listed, looks, tables) for name, batch in batches.items()]
     shown = [tables, models, *([validation] if settings.validation.enabled else []), *pages]
     report = _job("report", "all", looks, [job.manifest for job in shown], 3 + seconds, megabytes)
-    return [tables, models, validation, *pages, report]
+    jobs = [tables, models, validation, *pages, report]
+    if not settings.validation.enabled:  # then the target `validation` adds its page to a finished report
+        needs = [report.manifest, validation.manifest]
+        jobs.append(_job("validation_report", "all", looks, needs, report.seconds, megabytes))
+    return jobs
 
 
 def _pages_job(batch: str, works: list[Work], listed: dict[str, Any], looks: dict[str, Any], tables: Job) -> Job:

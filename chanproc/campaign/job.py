@@ -56,8 +56,9 @@ def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], resu
 
         opened = Results(results)
         settings = opened.run["settings"]
+        origin = Path(run["campaign"]).parent
         return write_models(
-            opened.tables, ModelsSettings(**settings["models"]), settings["sources"], results / "models"
+            opened.tables, ModelsSettings(**settings["models"]), settings["sources"], results / "models", origin
         )
     if rule == "validation":
         from chanproc.campaign.load import load_campaign

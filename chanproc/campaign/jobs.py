@@ -15,7 +15,7 @@ from chanproc.errors import InputError
 from chanproc.stages import STAGE_NAMES
 from chanproc.version import FORMAT_VERSION
 
-CAMPAIGN_RULES = ("tables", "models", "validation", "pages", "report")
+CAMPAIGN_RULES = ("tables", "models", "validation", "pages", "report", "validation_report")
 TARGETS = ("all", *STAGE_NAMES, "tables", "models", "validation", "report")
 CAMPAIGN_VARIABLE = "CHANPROC_CAMPAIGN"  # how `chanproc run` names the campaign file to the workflow
 MAX_THREADS = 8
@@ -85,6 +85,8 @@ def check_targets(targets: Iterable[str]) -> None:
 def jobs_behind(jobs: list[Job], targets: Iterable[str]) -> list[Job]:
     """The jobs that the targets need, out of a list in which each follows those it needs. `all` is the report."""
     rules = {"report" if target == "all" else target for target in targets}
+    if "validation" in rules:
+        rules |= {"report", "validation_report"}
     wanted = set()
     for job in reversed(jobs):
         if job.rule in rules or job.manifest in wanted:

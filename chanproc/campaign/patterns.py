@@ -12,7 +12,7 @@ import numpy as np
 from chanproc.errors import InputError
 from chanproc.stages.base import RawFile
 
-STACKED_AXES = ("time", "rx", "tx", "frequency", "repeat")
+STACKED_AXES = ("time", "rx", "tx", "frequency", "delay", "repeat")
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*+|\?)")
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _LITTER = ("thumbs.db", "desktop.ini")

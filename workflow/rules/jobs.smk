@@ -8,7 +8,7 @@ for kind in current.rules:
         name:
             f"run_{kind}"
         input:
-            lambda wildcards, kind=kind: [ancient(manifest) for manifest in current.needs(kind, wildcards)],
+            lambda wildcards, kind=kind: current.needs(kind, wildcards),
         output:
             manifest_path(kind, "{job}"),
         log:

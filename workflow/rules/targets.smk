@@ -6,6 +6,5 @@ for target in TARGETS:
         name:
             target
         localrule: True
-        default_target: target == "all"
         input:
             lambda wildcards, target=target: current.manifests(target),

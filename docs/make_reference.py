@@ -1,0 +1,104 @@
+"""Writes settings.md and columns.md from the code: python -m docs.make_reference"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from chanproc.campaign.settings import SECTIONS, CampaignSettings, SourceSettings
+from chanproc.campaign.tables import NAMING, declared_columns
+from chanproc.models.fit import DESCRIPTIONS
+
+GENERATED = "<!-- Generated from the code by `make reference`. -->"
+KINDS = {float: "number", int: "whole number", str: "text", bool: "true or false", Path: "path", dict: "names"}
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _models_in(part)
+
+
+def _kinds(annotation: Any) -> list[str]:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _kinds(parts[0])
+    if origin is Literal:
+        return [f"`{part}`" for part in parts]
+    if origin in (Union, UnionType):
+        return list(dict.fromkeys(kind for part in parts if part is not NoneType for kind in _kinds(part)))
+    if origin in (list, tuple):
+        inner = _kinds(parts[0])
+        return [f"list of {', '.join(inner)}" if inner[0].startswith("`") else "list"]
+    return [KINDS.get(origin or annotation, "section")]
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    if value is None or isinstance(value, BaseModel) or value in ([], {}, ()):
+        return ""
+    return "`" + json.dumps(to_jsonable_python(value)).replace('"', "") + "`"
+
+
+def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    cells = [[cell.replace("|", "\\|") for cell in row] for row in (header, ["---"] * len(header), *rows)]
+    return [*(f"| {' | '.join(row)} |" for row in cells), ""]
+
+
+def _section(name: str, model: type[BaseModel]) -> Iterator[str]:
+    kind = model.model_fields.get("kind")
+    title = f"`{name}`" + (f", kind {', '.join(_kinds(kind.annotation))}" if kind else "") if name else "Top level"
+    yield from (f"## {title}", "")
+    if summary := (model.__doc__ or "").strip().split("\n\n")[0]:
+        yield from (" ".join(summary.split()), "")
+    fields = {key: field for key, field in model.model_fields.items() if field is not kind}
+    for key, field in fields.items():
+        if not field.description:
+            raise ValueError(f"the setting {name}.{key} has no description")
+    rows = [[f"`{k}`", ", ".join(_kinds(f.annotation)), _default(f), f.description or ""] for k, f in fields.items()]
+    yield from _table(["setting", "value", "default", "meaning"], rows)
+    for key, field in fields.items():
+        named = ".NAME" if get_origin(field.annotation) is dict else ""
+        for inner in [SourceSettings] if key == "sources" else dict.fromkeys(_models_in(field.annotation)):
+            yield from _section(f"{name}.{key}{named}".lstrip("."), inner)
+
+
+def settings_page() -> str:
+    sections = ", ".join(f"`{name}`" for name in SECTIONS)
+    opening = (
+        "Every setting of campaign.yaml. [Describing a campaign](campaign.md) shows how they fit together. "
+        f"The sections {sections} may also stand in a source, where they change single settings for that source."
+    )
+    return "\n".join([GENERATED, "# Settings", "", opening, "", *_section("", CampaignSettings)])
+
+
+def columns_page() -> str:
+    opening = (
+        f"Every table in `results/tables` starts with {', '.join(f'`{name}`' for name in NAMING)}. Its keys follow, "
+        "counted from 0, and then these columns. [Results](results.md) says how to read the files."
+    )
+    lines = [GENERATED, "# Table columns", "", opening, ""]
+    tables = {
+        table.name: (table.row, table.keys, {name: column.description for name, column in columns.items()})
+        for table, columns in declared_columns().items()
+    } | {name: (table["row"], (), table["columns"]) for name, table in DESCRIPTIONS.items()}
+    for name, (row, keys, columns) in tables.items():
+        keyed = f" Keys: {', '.join(f'`{key}`' for key in keys)}." if keys else ""
+        lines += [f"## {name}.csv", "", f"One row per {row}.{keyed}", ""]
+        lines += _table(["column", "meaning"], [[f"`{column}`", text] for column, text in columns.items()])
+    return "\n".join(lines)
+
+
+PAGES = {"settings.md": settings_page, "columns.md": columns_page}
+
+if __name__ == "__main__":
+    for file, page in PAGES.items():
+        (Path(__file__).parent / file).write_text(page(), encoding="utf-8")

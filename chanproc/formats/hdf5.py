@@ -13,7 +13,8 @@ import h5py
 import numpy as np
 
 from chanproc.errors import InputError
-from chanproc.formats.base import COPY_AGAIN, Region, Variable, as_numbers, library_errors, number_type, refused
+from chanproc.formats.base import COPY_AGAIN, Variable, library_errors, number_type, refused
+from chanproc.formats.hdf5_regions import EXPECTED, DatasetReader, open_hdf5
 from chanproc.formats.limits import (
     MAX_AXES,
     MAX_COMPRESSION,
@@ -22,22 +23,14 @@ from chanproc.formats.limits import (
     MAX_VARIABLES,
     check_limit,
 )
-from chanproc.formats.strided import StoredArray
 
-EXPECTED = "an HDF5 file"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _UNSTORED_BYTES = 2**24  # so much of a dataset may be fill values that were never written
-_STRIDED_BYTES = 2**26
 _SELF_CONTAINED = "Other files are never opened. Point at the file that holds the data, or merge them with h5repack."
 
 
 def is_hdf5(head: bytes) -> bool:
     return head.startswith(b"MATLAB 7.3") or any(head.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048, 4096))
-
-
-def open_hdf5(path: Path) -> h5py.File:
-    """Without a lock, which read-only and network file systems refuse."""
-    return h5py.File(path, "r", locking=False)
 
 
 def list_hdf5(path: Path, head: bytes) -> list[Variable]:
@@ -127,32 +120,7 @@ class _Walk:
             return self.refusal(name, f"chunks of shape {node.chunks}", "Make them smaller with h5repack.")
         shape = node.shape[::-1] if self.from_matlab else node.shape
         reader = DatasetReader(self.path, node, self.from_matlab)
-        return Variable(self.path, name, shape, dtype, reader, from_matlab=self.from_matlab)
+        return Variable(self.path, name, shape, dtype, reader, from_matlab=self.from_matlab, forget=reader.forget)
 
     def refusal(self, name: str, found: str, remedy: str) -> Variable:
         return refused(self.path, name, InputError(self.path, f"numbers in {name}", found, remedy))
-
-
-class DatasetReader:
-    """Opens the file for each region, so that no handle outlives a read."""
-
-    def __init__(self, path: Path, node: h5py.Dataset, reverse: bool) -> None:
-        self.path, self.reference, self.reverse = path, node.ref, reverse
-        self.has_labels = not reverse and any(name in node.attrs for name in ("DIMENSION_LABELS", "DIMENSION_LIST"))
-        self.plain: StoredArray | None = None
-        # HDF5 reads a narrow region of a large contiguous dataset many times slower than a memory map does.
-        if (
-            node.nbytes > _STRIDED_BYTES
-            and node.id.get_offset()
-            and node.id.get_type() == h5py.h5t.py_create(node.dtype)
-        ):
-            self.plain = StoredArray(path, node.id.get_offset(), node.dtype, node.shape)
-
-    def __call__(self, region: Region) -> np.ndarray:
-        region = region[::-1] if self.reverse else region
-        if self.plain:
-            values = self.plain.read(region)
-        else:
-            with library_errors(self.path, EXPECTED), open_hdf5(self.path) as file:
-                values = np.asarray(file[self.reference][region])
-        return as_numbers(values).T if self.reverse else as_numbers(values)

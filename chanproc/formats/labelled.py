@@ -11,7 +11,8 @@ import numpy as np
 
 from chanproc.errors import InputError
 from chanproc.formats.base import FREQUENCY_UNITS, TIME_UNITS, Known, Variable, library_errors
-from chanproc.formats.hdf5 import EXPECTED, DatasetReader, dotted, open_hdf5, text_attribute
+from chanproc.formats.hdf5 import dotted, text_attribute
+from chanproc.formats.hdf5_regions import EXPECTED, DatasetReader, open_hdf5
 
 _AXIS_WORDS = {
     "time": ("time", "snapshot", "snapshots", "timestamp", "t"),

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from chanproc.stages.base import RawFile
+from chanproc.stages.ingest import STAGE
 from tests.helpers import run_stage
 
 
@@ -14,6 +15,7 @@ def ingest(tmp_path):
         indexed = {files: {}} if isinstance(files, str) else files
         raw = [RawFile(Path(name), index) for name, index in indexed.items()]
         result, tables, warnings = run_stage("ingest", settings=settings, folder=tmp_path, files=raw)
-        return result, tables["measurements"].iloc[0], " ".join(warnings)
+        row = tables["measurements"].reindex(columns=[column.name for column in STAGE.columns], fill_value="").iloc[0]
+        return result, row, " ".join(warnings)
 
     return run

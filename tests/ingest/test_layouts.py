@@ -8,8 +8,7 @@ from pydantic import ValidationError
 from scipy.io import savemat
 
 from chanproc.errors import InputError
-from chanproc.formats import hdf5 as hdf5_reader
-from chanproc.formats import npy, strided
+from chanproc.formats import hdf5_regions, npy, strided
 from chanproc.stages.base import RawFile, Traits
 from chanproc.stages.ingest import IngestSettings, expected_traits, probe, recording
 from tests.formats import samples
@@ -23,7 +22,9 @@ WRITERS = {
     "v6": lambda h: samples.written(savemat, {"H": h}),
     "v7": lambda h: samples.written(savemat, {"H": h}, do_compression=True),
     "v73": lambda h: samples.mat73(lambda file: file.create_dataset("H", data=samples.compound(h.T))),
-    "chunked": lambda h: samples.hdf5(lambda file: file.create_dataset("a/H", data=h, chunks=True)),
+    "chunked": lambda h: samples.hdf5(
+        lambda file: file.create_dataset("a/H", data=h, chunks=tuple(5 if n == 5 else 2 for n in h.shape))
+    ),
 }
 
 
@@ -34,7 +35,8 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(strided, "SLAB_BYTES", 400)
     monkeypatch.setattr(strided, "_PLAIN_READ_BYTES", 0)
     monkeypatch.setattr(npy, "_CHECKED_BYTES", 0)
-    monkeypatch.setattr(hdf5_reader, "_STRIDED_BYTES", 0)
+    monkeypatch.setattr(hdf5_regions, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(hdf5_regions, "_PIECE_BYTES", 500)
 
 
 @pytest.mark.parametrize("writer", WRITERS)

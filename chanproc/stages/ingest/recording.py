@@ -51,7 +51,13 @@ class Recording:
     def stored(self, start: int, stop: int, levelled: bool = True) -> np.ndarray:
         """The values as the files hold them, [repeat, time, rx, tx, tone or tap]."""
         with np.errstate(all="ignore"):
+            if levelled and self.shape[0] <= self.block_snapshots:
+                return self._single_block[:, start:stop]
             return self.piece.read(start, stop, levelled)
+
+    @cached_property
+    def _single_block(self) -> np.ndarray:
+        return np.ascontiguousarray(self.piece.read(0, self.shape[0], True))
 
     def transfer(self, stored: np.ndarray) -> np.ndarray:
         """A new array [time, rx, tx, frequency] from such values."""

@@ -96,9 +96,9 @@ def recording_dataset(cleaned: Cleaned, quality: Quality) -> xr.Dataset:
         **{f"masked_{end}": (" ".join(map(str, ports)), "") for end, ports in quality.dead.items()},
         "flags": (" ".join(name for name in FLAGS if name in quality.flags), ""),
     }
-    variables = {name: variable((), value, units) for name, (value, units) in figures.items()}
-    variables["link_power"] = variable(("rx", "tx"), found.link_power, "1", "mean power before corrections")
-    return dataset.assign(variables)
+    # Every later stage opens this file, so figures that would be empty cells are left out.
+    filled = {name: figure for name, figure in figures.items() if str(figure[0]) not in ("", "nan")}
+    return dataset.assign({name: variable((), np.array(value), units) for name, (value, units) in filled.items()})
 
 
 def _median_step(values: np.ndarray | None) -> float:

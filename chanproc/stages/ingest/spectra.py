@@ -103,11 +103,11 @@ def looks_mirrored(profile: Spectrum) -> bool:
     if signal[count // 2 :].sum() + signal[: _LOBE // 2].sum() > 0.9 * weight.sum() and (
         count / 2 < (first + centre) % count < count - _LOBE / 2
     ):
-        return bool(length <= 2 * _LOBE or centre > length / 2)
-    if len(bins) < max(6 * _LOBE, 0.7 * length):
+        return bool(length <= 2 * _LOBE or centre > 0.4 * length)
+    if len(bins) < max(6 * _LOBE, 0.85 * length):
         return False
     variance, third = (np.average((places - centre) ** power, weights=weight) for power in (2, 3))
-    return bool(third < -0.9 * variance**1.5 and np.corrcoef(places, np.log(weight))[0, 1] > 0.4)
+    return bool(third < -0.9 * variance**1.5 and np.corrcoef(places, np.log(weight))[0, 1] > 0.55)
 
 
 def late_share(profile: Spectrum) -> float:

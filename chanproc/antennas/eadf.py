@@ -52,27 +52,37 @@ class Eadf:
         return (basis.reshape(len(basis), -1) @ parts).view(complex).reshape(len(pairs), len(azimuth), *ports)
 
 
+def usable_samples(fields: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Masks of the samples that are fitted, and of the azimuths and elevations that half of the elements have.
+
+    A ring of one elevation with under half of the usual number of samples counts as missing.
+    """
+    known = np.isfinite(fields)
+    counts = known.sum(3, keepdims=True)
+    known &= counts >= counts.max(2, keepdims=True) / 2
+    return known, known.any(2).mean((0, 1)) >= 0.5, known.any(3).mean((0, 1)) >= 0.5
+
+
 def fit_eadf(fields: np.ndarray, azimuth: np.ndarray, elevation: np.ndarray) -> Eadf:
     """Fit fields [element, polarisation, elevation, azimuth], with NaN for missing samples, at angles in radians.
 
-    Each ring of one elevation is fitted over azimuth, and then each of its coefficients over elevation. A ring with
-    under half of the usual number of samples counts as missing. With one elevation, the pattern is a horizontal cut.
+    Each ring of one elevation is fitted over azimuth, and then each of its coefficients over elevation. With one
+    elevation, the pattern is a horizontal cut.
     """
+    usable, azimuths, elevations = usable_samples(fields)
+    fields, sampled = np.where(usable, fields, np.nan), azimuth[azimuths]
     cut = len(distinct_angles(elevation)[0]) == 1
     if cut:
         fields, azimuth = fields.reshape(*fields.shape[:2], 1, -1), np.tile(azimuth, len(elevation))
     rings = np.transpose(fields, (3, 2, 0, 1)).astype(complex)
-    counts = np.isfinite(rings).sum(0)
-    rings[:, counts < counts.max(0) / 2] = np.nan
     known = np.isfinite(rings)
     around = fit_series(azimuth, rings.reshape(len(azimuth), -1))
-    span = _azimuth_coverage(azimuth[known.any(1).mean((1, 2)) >= 0.5], around.prior)
+    span = _azimuth_coverage(sampled, around.prior)
     doubts = _doubts("azimuth", around, azimuth, known.reshape(len(azimuth), -1), span)
     coefficients = np.swapaxes(around.coefficients.reshape(-1, *rings.shape[1:]), 0, 1)
     heights = None
     if not cut:
-        seen = elevation[known.any(0).mean((1, 2)) >= 0.5]
-        heights = float(seen.min()), float(seen.max())
+        heights = float(elevation[elevations].min()), float(elevation[elevations].max())
         up = fit_series(elevation, coefficients.reshape(len(elevation), -1))
         doubts += _doubts("elevation", up, elevation, known.any(0).reshape(len(elevation), -1), heights)
         coefficients = up.coefficients.reshape(-1, *coefficients.shape[1:])

@@ -168,6 +168,8 @@ def test_xml_entities_are_refused(tmp_path):
         ({"G": FIELDS[0, 0]}, "real values of azimuth|two polarisations|with the axes"),
         ({"G": FIELDS * 0}, "only zeros"),
         ({"G": FIELDS * np.array([1, 1, np.nan, 1, 1])[:, None, None, None]}, "none of element 2"),
+        ({"G": np.where(ELEVATION[:, None] == 0, FIELDS, np.nan)}, "NaN at all but one"),
+        ({"G": np.where(AZIMUTH == 0, FIELDS, np.nan)}, "3 or more azimuths"),
         ({"az": np.radians(AZIMUTH)}, "radians"),
         ({"el": np.radians(ELEVATION)}, "radians"),
         ({"el": 90 - ELEVATION}, "elevation_from"),

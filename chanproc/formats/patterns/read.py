@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from chanproc.antennas.eadf import usable_samples
 from chanproc.antennas.pattern import SampledPattern
 from chanproc.antennas.series import distinct_angles
 from chanproc.errors import InputError
@@ -108,6 +109,15 @@ def _check_fields(path: Path, pattern: SampledPattern) -> None:
         raise InputError(path, "samples of every element", f"none of element {element} (from 0)", "Calibrate it again.")
     if not np.where(known, pattern.fields, 0).any((1, 2, 3, 4)).all():
         raise InputError(path, "a field", "only zeros", "Export or measure the pattern again.")
-    shared = known.any(3).mean((1, 2)).min(0) >= 0.5
-    if not shared.any() or len(distinct_angles(pattern.azimuth[shared])[0]) < 3:
-        raise InputError(path, "at least 3 azimuths", "fewer", "Sample the pattern over azimuth; check `axes`.")
+    for fields in pattern.fields:
+        _, azimuths, elevations = usable_samples(fields)
+        if _count(pattern.azimuth[azimuths]) < 3:
+            raise InputError(path, "samples at 3 or more azimuths", "fewer", "Check `axes`, or measure more of them.")
+        if _count(pattern.elevation[elevations]) < min(_count(pattern.elevation), 2):
+            raise InputError(
+                path, "samples at several elevations", "NaN at all but one", "Remove the empty elevations."
+            )
+
+
+def _count(angles: np.ndarray) -> int:
+    return len(distinct_angles(angles)[0]) if len(angles) else 0

@@ -24,7 +24,7 @@ from chanproc.settings import nearest_name
 _DISTANCES = ["group", "quantity", "verdict", "kolmogorov", "wasserstein", "p_value"]
 _DISTANCES += ["measured_median", "regenerated_median", "measured", "regenerated"]
 _CURVES = ["group", "quantity", "side", "share", "value"]
-_SHARES = np.r_[np.geomspace(1e-4, 0.01, 20, endpoint=False), np.linspace(0.01, 1, 100)]
+_SHARES = np.r_[np.geomspace(1e-4, 0.1, 60, endpoint=False), np.linspace(0.1, 1, 91)]
 _MOST_RECORDINGS, _MOST_WINDOWS, _MOST_READ, _MOST_AMPLITUDES = 100, 8, 2**20, 20_000
 
 

@@ -4,25 +4,33 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import Field
 
 from chanproc.channel import SPEED_OF_LIGHT, ComplexArray, FloatArray
 from chanproc.doppler.families import FAMILY_NAMES, Family, family_named
 from chanproc.doppler.models import DopplerModel
 from chanproc.errors import NotEstimable
-from chanproc.los.blockage_model import ResidualSpectrum
 from chanproc.models.base import Parameters, required
 from chanproc.models.clustered import CLUSTERS, clustered_model
 from chanproc.models.large_scale import route_model
-from chanproc.models.schema import Deviation, Kind, Level, NotNegative, Positive, Share, checked
-from chanproc.models.time_variant import BLOCKAGE, DOPPLER, FAMILY_PREFIX, LINK, STEADY
-from chanproc.settings import Settings, nearest_name
+from chanproc.models.schema import Kind, checked
+from chanproc.models.time_variant import (
+    BLOCKAGE,
+    DOPPLER,
+    FAMILY_PREFIX,
+    LINK,
+    STEADY,
+    STILL_HZ,
+    BlockageValues,
+    FamilyValues,
+    LinkValues,
+    SteadyValues,
+    share_of,
+)
+from chanproc.settings import nearest_name
 from chanproc.simulate.clustered import ClusteredPaths, clustered_channel, draw_paths
 from chanproc.simulate.route import simulate_route
 from chanproc.simulate.sounding import Sounding
-from chanproc.simulate.time_variant import Blockage, Profile, blocked_channel, fading_channel
-
-_STILL_HZ = 1e-6
+from chanproc.simulate.time_variant import blocked_channel, fading_channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,79 +45,12 @@ class Drawn:
 Draw = Callable[[np.random.Generator], Drawn]
 
 
-class LinkValues(Settings):
-    """The model `link`."""
-
-    gain_db: Level = Field(0, description="Mean of the measurements' path gains in dB.")
-    gain_deviation_db: Deviation = Field(0, description="Their deviation.")
-    delay_ns: float = Field(0, description="Mean delay of the first path.")
-    delay_spread_ns: NotNegative = Field(0, description="Mean RMS delay spread.")
-    k_los_db: Level = Field(100, description="Mean K_LOS.")
-
-    def amplitude(self, rng: np.random.Generator) -> float:
-        return 10 ** (rng.normal(self.gain_db, self.gain_deviation_db) / 20)
-
-    @property
-    def profile(self) -> Profile:
-        return Profile(self.delay_ns * 1e-9, self.delay_spread_ns * 1e-9, _share(self.k_los_db))
-
-
-class SteadyValues(Settings):
-    """The model `steady_part`: the part of a link that does not fade."""
-
-    share: Share = Field(0, description="Share of the links that have one.")
-    k_db: Level = Field(0, description="Its mean power over the fading part's, on those links.")
-    k_deviation_db: Deviation = Field(0, description="The deviation of that.")
-    shift_hz: float = Field(0, description="Its mean Doppler shift.")
-
-
-class FamilyValues(Settings):
-    """A model `doppler_<family>`, over the links on which that family won."""
-
-    share: Share = Field(1, description="Their share of all links.")
-    scale_hz: Positive = Field(description="Median of the family's scale.")
-    scale_deviation_db: Deviation = Field(0, description="Deviation of 20 log10 of the scale.")
-    centre_hz: float = Field(0, description="Mean centre of a Laplacian or Gaussian spectrum.")
-    mean_angle_deg: float = Field(np.nan, description="For Laplacian angles, the mean of their mean.")
-    angle_spread_deg: Positive = Field(np.nan, description="And of their spread.")
-
-
-class BlockageValues(Settings):
-    """The model `blockage`: means over the crossings. What is absent is left out of the channel."""
-
-    rate_hz: NotNegative = Field(description="Crossings per second on one link.")
-    depth_db: Level = Field(description="A_S of g(t).")
-    duration_s: Positive = Field(description="T_S of g(t).")
-    edge: Positive = Field(Blockage.edge, description="u of g(t).")
-    random_base_db: Level = Field(-300, description="A_rel of q(t).")
-    random_rise_db: Level = Field(0, description="A_R of q(t).")
-    random_width_s: Positive = Field(Blockage.random_width_s, description="T_R of q(t).")
-    static_power_db: Level = Field(-300, description="Power of the static paths over the unobstructed line of sight.")
-    static_spread_hz: NotNegative = Field(0, description="Their Doppler spread.")
-    moving_power_db: Level = Field(-300, description="Peak power of the body's echo, likewise.")
-    moving_spread_hz: NotNegative = Field(0, description="Its Doppler spread.")
-    first_peak_s: float = Field(ResidualSpectrum.first_peak_s, description="Its first peak, from the crossing.")
-    second_peak_s: float = Field(ResidualSpectrum.second_peak_s, description="Its second peak.")
-    peak_width_s: Positive = Field(ResidualSpectrum.peak_width_s, description="The width of each.")
-    doppler_hz: float = Field(0, description="Its shift long before the crossing.")
-    turn_rate_per_s: float = Field(ResidualSpectrum.turn_rate_per_s, description="How fast that changes sign.")
-
-    @property
-    def blockage(self) -> Blockage:
-        values = self.model_dump(exclude={"rate_hz"})
-        for part in ("static", "moving"):
-            values[f"{part}_power"] = 10 ** (values.pop(f"{part}_power_db") / 10)
-            values[f"{part}_spread_hz"] = max(values[f"{part}_spread_hz"], _STILL_HZ)
-        residual = ResidualSpectrum(**{name: values.pop(name) for name in vars(ResidualSpectrum())})
-        return Blockage(**values, residual=residual)
-
-
 def kind_of(parameters: Parameters) -> Kind:
     """The generator that reproduces most of what was measured."""
     clusters = parameters.get(CLUSTERS, {})
     claims: list[tuple[object, Kind]] = [
         (BLOCKAGE in parameters, "time_variant"),
-        ("step_m" in parameters.get("route", {}), "route"),
+        ("step_m" in parameters.get("route", {}) and parameters.get("path_loss"), "route"),
         ("aoa_first_deg" in clusters or "aod_first_deg" in clusters, "clustered"),
         (any(model.startswith(FAMILY_PREFIX) for model in parameters), "time_variant"),
         (clusters, "clustered"),
@@ -203,7 +144,7 @@ def _fading(parameters: Parameters, sounding: Sounding, link: LinkValues, famili
             scale = values.scale_hz * 10 ** (rng.normal(0, values.scale_deviation_db) / 20)
             angles = np.radians([values.mean_angle_deg, values.angle_spread_deg])
             doppler = DopplerModel(family, scale, values.centre_hz, *angles, line_shift=steady.shift_hz)
-        share = _share(rng.normal(steady.k_db, steady.k_deviation_db)) if rng.random() < steady.share else 0.0
+        share = share_of(rng.normal(steady.k_db, steady.k_deviation_db)) if rng.random() < steady.share else 0.0
         return Drawn(link.amplitude(rng) * fading_channel(sounding, doppler, share, link.profile, rng))
 
     return draw
@@ -219,10 +160,5 @@ def _doppler_choices(parameters: Parameters, families: Mapping[str, Family]) -> 
         if (values := checked(FamilyValues, parameters, model)).share > 0:
             choices.append((families.get(name) or family_named(name), values))
     if not choices and (spread := parameters.get(DOPPLER, {}).get("rms_spread_hz")) is not None:
-        return [(family_named("gaussian"), FamilyValues(scale_hz=max(spread, _STILL_HZ)))]
+        return [(family_named("gaussian"), FamilyValues(scale_hz=max(spread, STILL_HZ)))]
     return choices
-
-
-def _share(k_db: float) -> float:
-    """K / (K + 1)."""
-    return 1 / (1 + 10 ** (-k_db / 10))

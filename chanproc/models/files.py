@@ -16,6 +16,7 @@ from chanproc.models.base import Group, numbers
 from chanproc.models.draw import kind_of
 from chanproc.models.groups import groups_of
 from chanproc.models.latex import parameter_table
+from chanproc.models.resampling import ONE_MEASUREMENT
 from chanproc.models.schema import SounderSettings
 from chanproc.models.settings import ModelsSettings
 from chanproc.models.time_variant import BLOCKAGE
@@ -97,7 +98,8 @@ def move_paths(array: dict[str, Any] | None, old: Path, new: Path) -> None:
 def _content(group: Group, rows: pd.DataFrame, setups: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     models: dict[str, dict[str, dict[str, Any]]] = {}
     for row in rows.to_dict("records"):
-        entry = {"value": _rounded(row["value"]), "std": _rounded(row["std"], 3), "note": row["note"] or None}
+        note = row["note"].removesuffix(ONE_MEASUREMENT) or None
+        entry = {"value": _rounded(row["value"]), "std": _rounded(row["std"], 3), "note": note}
         kept = {name: value for name, value in entry.items() if value is not None or name == "value"}
         models.setdefault(row["model"], {})[row["parameter"]] = kept
     known = {model: {n: e["value"] for n, e in of.items() if e["value"] is not None} for model, of in models.items()}

@@ -35,14 +35,12 @@ class SounderSettings(Settings):
     rx_orientation_deg: float | Triple = Field(0.0, description="How the receive array is turned.")
     tx_orientation_deg: float | Triple = Field(0.0, description="How the transmit array is turned.")
     switching: Switching | None = Field(None, description="When each pair of ports is sampled.")
-    snr_db: Level | None = Field(None, description="Mean signal over noise in a sample; no noise if left out.")
+    snr_db: float | None = Field(None, ge=-300, description="Mean signal over noise in a sample; no noise if left out.")
 
     @model_validator(mode="after")
     def _tones_fit(self) -> Self:
         if self.tones > 1 and self.spacing_hz is None:
             raise ValueError(f"expected spacing_hz for {self.tones} tones, found none. Add it.")
-        if self.tones // 2 * (self.spacing_hz or 0) > self.carrier_hz:
-            raise ValueError("expected tones above 0 Hz, found a band wider than twice the carrier. Narrow it.")
         return self
 
 

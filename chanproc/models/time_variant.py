@@ -2,16 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from chanproc.channel import SPEED_OF_LIGHT, FloatArray
+from chanproc.los.blockage_model import ResidualSpectrum
 from chanproc.models import resampling
 from chanproc.models.base import Estimate, Group, numbers
 from chanproc.models.resampling import Resampled
+from chanproc.models.schema import Deviation, Level, NotNegative, Positive, Share
 from chanproc.models.statistics import winners
+from chanproc.settings import Settings
+from chanproc.simulate.time_variant import Blockage, Profile
 
 LINK, STEADY, DOPPLER, BLOCKAGE = "link", "steady_part", "doppler", "blockage"
 FAMILY_PREFIX = "doppler_"
-_OF_ONE_EVENT = ("time_s", "unobstructed_db", "trend_db_per_s")
+STILL_HZ = 1e-6  # stands for a Doppler spread of 0, which no sampler takes
 _LARGEST_K_DB = 60.0
 
 
@@ -102,6 +107,82 @@ def _blockage(group: Group) -> dict[str, Resampled]:
     rows = group.rows("measurements")
     watched = numbers(rows, "duration_s") * numbers(rows, "rx_ports") * numbers(rows, "tx_ports")
     found = {"rate_hz": resampling.of_means(np.arange(len(rows)), [numbers(rows, "los_crossings"), watched], np.divide)}
-    for name, values in events[~events["parameter"].isin(_OF_ONE_EVENT)].groupby("parameter", sort=False):
+    for name, values in events[events["parameter"].isin(BlockageValues.model_fields)].groupby("parameter", sort=False):
         found[str(name)] = resampling.mean(values["id"], numbers(values, "value"))
     return found
+
+
+class LinkValues(Settings):
+    """The model `link`."""
+
+    gain_db: Level = Field(0, description="Mean of the measurements' path gains in dB.")
+    gain_deviation_db: Deviation = Field(0, description="Their deviation.")
+    delay_ns: float = Field(0, description="Mean delay of the first path.")
+    delay_spread_ns: NotNegative = Field(np.inf, description="Mean RMS delay spread; without one, tones fade apart.")
+    k_los_db: Level = Field(100, description="Mean K_LOS.")
+
+    def amplitude(self, rng: np.random.Generator) -> float:
+        return 10 ** (rng.normal(self.gain_db, self.gain_deviation_db) / 20)
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.delay_ns * 1e-9, self.delay_spread_ns * 1e-9, share_of(self.k_los_db))
+
+
+class SteadyValues(Settings):
+    """The model `steady_part`: the part of a link that does not fade."""
+
+    share: Share = Field(0, description="Share of the links that have one.")
+    k_db: Level = Field(0, description="Its mean power over the fading part's, on those links.")
+    k_deviation_db: Deviation = Field(0, description="The deviation of that.")
+    shift_hz: float = Field(0, description="Its mean Doppler shift.")
+
+
+class FamilyValues(Settings):
+    """A model `doppler_<family>`, over the links on which that family won."""
+
+    share: Share = Field(1, description="Their share of all links.")
+    scale_hz: Positive = Field(description="Median of the family's scale.")
+    scale_deviation_db: Deviation = Field(0, description="Deviation of 20 log10 of the scale.")
+    centre_hz: float = Field(0, description="Mean centre of a Laplacian or Gaussian spectrum.")
+    mean_angle_deg: float = Field(np.nan, description="For Laplacian angles, the mean of their mean.")
+    angle_spread_deg: Positive = Field(np.nan, description="And of their spread.")
+
+
+class BlockageValues(Settings):
+    """The model `blockage`: means over the crossings. What is absent is left out of the channel."""
+
+    rate_hz: NotNegative = Field(description="Crossings per second on one link.")
+    depth_db: Level = Field(description="A_S of g(t).")
+    duration_s: Positive = Field(description="T_S of g(t).")
+    edge: Positive = Field(Blockage.edge, description="u of g(t).")
+    random_base_db: Level = Field(-300, description="A_rel of q(t).")
+    random_rise_db: Level = Field(0, description="A_R of q(t).")
+    random_peak_db: Level | None = Field(None, description="Their sum, which serves alone where noise hides A_rel.")
+    random_width_s: Positive = Field(Blockage.random_width_s, description="T_R of q(t).")
+    static_power_db: Level = Field(-300, description="Power of the static paths over the unobstructed line of sight.")
+    static_spread_hz: NotNegative = Field(0, description="Their Doppler spread.")
+    moving_power_db: Level = Field(-300, description="Peak power of the body's echo, likewise.")
+    moving_spread_hz: NotNegative = Field(0, description="Its Doppler spread.")
+    first_peak_s: float = Field(ResidualSpectrum.first_peak_s, description="Its first peak, from the crossing.")
+    second_peak_s: float = Field(ResidualSpectrum.second_peak_s, description="Its second peak.")
+    peak_width_s: Positive = Field(ResidualSpectrum.peak_width_s, description="The width of each.")
+    doppler_hz: float = Field(0, description="Its shift long before the crossing.")
+    turn_rate_per_s: float = Field(ResidualSpectrum.turn_rate_per_s, description="How fast that changes sign.")
+
+    @property
+    def blockage(self) -> Blockage:
+        values = self.model_dump(exclude={"rate_hz", "random_peak_db"})
+        if self.random_peak_db is not None and "random_rise_db" not in self.model_fields_set:
+            rise = Blockage.random_rise_db
+            values |= {"random_base_db": self.random_peak_db - rise, "random_rise_db": rise}
+        for part in ("static", "moving"):
+            values[f"{part}_power"] = 10 ** (values.pop(f"{part}_power_db") / 10)
+            values[f"{part}_spread_hz"] = max(values[f"{part}_spread_hz"], STILL_HZ)
+        residual = ResidualSpectrum(**{name: values.pop(name) for name in vars(ResidualSpectrum())})
+        return Blockage(**values, residual=residual)
+
+
+def share_of(k_db: float) -> float:
+    """K / (K + 1)."""
+    return 1 / (1 + 10 ** (-k_db / 10))

@@ -67,6 +67,7 @@ def tap_powers(sounding: Sounding, decay: float) -> FloatArray:
     """The shares of an exponential delay profile with the 1/e time `decay` (s) in taps 1 / bandwidth apart.
 
     Taps end where the profile has fallen by 70 dB; a profile longer than the delay axis wraps, which keeps its form.
+    An infinite decay makes the tones independent.
     """
     if sounding.tones == 1 or decay <= 0:
         return np.ones(1)

@@ -1,0 +1,57 @@
+"""Draw campaigns from paper II's values (Wyne 2009), analyse them, and see what comes back.
+
+Three analyses part the causes of bias: the fit alone, on the true clusters; with clustering, on the true paths; and
+with path estimation too, on noisy 16 x 8 x 193 records. The last column is one campaign, of the paper's 159 positions.
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from chanproc.campaign.local import run_locally
+from chanproc.campaign.simulation import read_model, write_simulated
+from chanproc.simulate.clustered import OUTDOOR_TO_INDOOR, draw_paths
+from tests.helpers import run_campaign
+from tests.models.scenes import LINE, PAPER_II, RING, fitted, of_model, true_clusters, write_model
+
+POSITIONS = 159
+CAMPAIGNS = 10
+
+
+def from_true_paths(folder: Path, rng: np.random.Generator) -> pd.DataFrame:
+    """The positions are the windows of CAMPAIGNS path lists, as each file costs more than its clustering."""
+    for number in range(CAMPAIGNS):
+        windows = [pd.DataFrame(draw_paths(OUTDOOR_TO_INDOOR, rng).columns).assign(window=k) for k in range(POSITIONS)]
+        pd.concat(windows).to_csv(folder / f"{number}.csv", index=False)
+    results = run_campaign(folder, {"sources": {"paths": {"files": "*.csv", "format": "paths"}}})
+    return of_model(results.table("parameters"), "clusters")
+
+
+def from_records(folder: Path) -> pd.DataFrame:
+    sounder = {"carrier_hz": 5.2e9, "tones": 193, "spacing_hz": 625e3, "rx_array": RING, "tx_array": LINE, "snr_db": 20}
+    path = write_model(
+        folder / "model.yaml", "clustered", sounder, {"clusters": PAPER_II}, analysis={"stages": ["clusters"]}
+    )
+    results = run_locally(write_simulated(read_model(path), path, folder, POSITIONS, seed=0))
+    return of_model(results.table("parameters"), "clusters")
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        analyses = {
+            "true clusters": fitted(true_clusters(OUTDOOR_TO_INDOOR, CAMPAIGNS * POSITIONS, rng), "clusters"),
+            "true paths": from_true_paths(Path(first), rng),
+            "records": from_records(Path(second)),
+        }
+    print(f"| parameter | drawn from | {' | '.join(analyses)} |\n{'|---' * 5}|")
+    for name, true in PAPER_II.items():
+        rows = (rows.loc[name] for rows in analyses.values())
+        cells = (f"{row['value']:.3g}" + f" ± {row['std']:.2g}" * bool(np.isfinite(row["std"])) for row in rows)
+        print(f"| `{name}` | {true:.3g} | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -9,6 +9,7 @@ from chanproc.clusters.density import Density
 from chanproc.clusters.distance import PathList
 from chanproc.clusters.find import UNCLUSTERED, find_clusters
 from chanproc.clusters.kpowermeans import KPowerMeans
+from chanproc.simulate.clustered import OUTDOOR_TO_INDOOR, draw_paths
 
 SCENES = 200
 METHODS = {
@@ -34,6 +35,20 @@ def scene(seed: int, uneven: bool, angles: bool) -> tuple[PathList, np.ndarray]:
     return PathList.of(10 ** (level / 10), delay=delay * 1e-9, **seen), truth
 
 
+def published_scene(seed: int) -> tuple[PathList, np.ndarray]:
+    """Drawn from the statistics of Wyne 2009, paper II, whose spreads vary by a factor of 3 to 5."""
+    drawn = draw_paths(OUTDOOR_TO_INDOOR, np.random.default_rng(seed))
+    return PathList.of(drawn.power, delay=drawn.delay, aoa=drawn.aoa, aod=drawn.aod), drawn.cluster
+
+
+KINDS = {
+    "even": partial(scene, uneven=False, angles=True),
+    "uneven": partial(scene, uneven=True, angles=True),
+    "paper II": published_scene,
+    "even, delay only": partial(scene, uneven=False, angles=False),
+}
+
+
 def score(labels: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
     """Whether the count is right, its error, and the share of paths whose cluster has exactly the true members."""
     labels, truth = labels[labels != UNCLUSTERED], truth[labels != UNCLUSTERED]
@@ -44,8 +59,8 @@ def score(labels: np.ndarray, truth: np.ndarray) -> tuple[float, float, float]:
 def main() -> None:
     print("| scenes | method | right count | mean count error | paths in exact clusters | ms a window |")
     print("|---|---|---|---|---|---|")
-    for name, uneven, angles in (("even", False, True), ("uneven", True, True), ("even, delay only", False, False)):
-        scenes = [scene(1000 + seed, uneven, angles) for seed in range(SCENES)]
+    for name, draw in KINDS.items():
+        scenes = [draw(1000 + seed) for seed in range(SCENES)]
         for method, find in METHODS.items():
             start = time.process_time()
             right, error, exact = np.mean([score(find(paths), truth) for paths, truth in scenes], axis=0)

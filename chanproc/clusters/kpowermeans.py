@@ -8,6 +8,9 @@ import numpy as np
 
 from chanproc.clusters.distance import centroids, distances
 
+RESOLUTIONS = (0.07, 0.1, 0.15)
+
+_SINGLE_PATH_SHARE = 0.2
 _MAX_ITERATIONS = 100
 _SAME_POINT = 1e-9
 _DAVIES_BOULDIN_MARGIN = 2
@@ -18,30 +21,38 @@ class KPowerMeans:
     """KPowerMeans for each count from `fewest` to `most`, of which the validation indices choose one.
 
     `resolution` is the smallest radius, as an MCD, that a cluster is credited with. Without it (0, as published) a
-    cluster of one path is perfectly compact, and the indices reward splitting down to single paths.
+    cluster of one path is perfectly compact, and the indices reward splitting down to single paths. None takes the
+    finest of RESOLUTIONS that leaves at most a fifth of the clusters as single paths (paper II's share), or the last.
     """
 
     fewest: int = 1
     most: int = 20
-    resolution: float = 0.05
+    resolution: float | None = None
 
     def __call__(self, points: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Labels from 0: of the partitions within twice the lowest Davies-Bouldin index, the best by Calinski-Harabasz.
-
-        Partitions with two centroids nearer than twice the resolution are left out. If that leaves none, the answer is
-        the one with the `fewest` clusters, which is the only way to find a single cluster.
-        """
+        """Labels from 0."""
         grown = list(islice(growing_partitions(points, power), self.most))
         allowed = grown[min(self.fewest, len(grown)) - 1 :]
-        candidates = [labels for labels in allowed if labels.max() > 0 and self._resolved(points, power, labels)]
-        if not candidates:
-            return allowed[0]
-        separation = np.array([calinski_harabasz(points, power, labels, self.resolution) for labels in candidates])
-        overlap = np.array([davies_bouldin(points, power, labels, self.resolution) for labels in candidates])
-        return candidates[np.where(overlap <= _DAVIES_BOULDIN_MARGIN * overlap.min(), separation, -1).argmax()]
+        for resolution in RESOLUTIONS if self.resolution is None else (self.resolution,):
+            labels = validated(points, power, allowed, resolution)
+            if np.mean(np.bincount(labels) == 1) <= _SINGLE_PATH_SHARE:
+                break
+        return labels
 
-    def _resolved(self, points: np.ndarray, power: np.ndarray, labels: np.ndarray) -> bool:
-        return bool(_gaps(centroids(points, power, labels)).min() >= 2 * self.resolution)
+
+def validated(points: np.ndarray, power: np.ndarray, partitions: list[np.ndarray], resolution: float) -> np.ndarray:
+    """Of the partitions within twice the lowest Davies-Bouldin index, the best by Calinski-Harabasz.
+
+    Partitions with two centroids nearer than twice the resolution are left out. If that leaves none, the answer is the
+    first, which is the only way to find a single cluster.
+    """
+    several = (labels for labels in partitions if labels.max() > 0)
+    candidates = [labels for labels in several if _gaps(centroids(points, power, labels)).min() >= 2 * resolution]
+    if not candidates:
+        return partitions[0]
+    separation = np.array([calinski_harabasz(points, power, labels, resolution) for labels in candidates])
+    overlap = np.array([davies_bouldin(points, power, labels, resolution) for labels in candidates])
+    return candidates[np.where(overlap <= _DAVIES_BOULDIN_MARGIN * overlap.min(), separation, -1).argmax()]
 
 
 def growing_partitions(points: np.ndarray, power: np.ndarray) -> Iterator[np.ndarray]:

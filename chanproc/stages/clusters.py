@@ -1,6 +1,6 @@
 """Groups each window's paths into clusters, describes them, and follows them from window to window."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -42,11 +42,10 @@ class ClusterSettings(Settings):
     power_limit_db: float = Field(30.0, gt=0, description="Paths farther below the strongest get no cluster.")
     min_clusters: int = Field(KPowerMeans.fewest, ge=1, description="KPowerMeans: the lowest count that is tried.")
     max_clusters: int = Field(KPowerMeans.most, ge=1, description="KPowerMeans: the highest count that is tried.")
-    resolution: float = Field(
-        KPowerMeans.resolution,
-        ge=0,
-        description="KPowerMeans: the smallest cluster radius, as an MCD (0.05 is about 6 degrees). 0 gives the "
-        "published indices, which split too finely.",
+    resolution: Literal["auto"] | Annotated[float, Field(ge=0)] = Field(
+        "auto",
+        description="KPowerMeans: the smallest cluster radius, as an MCD (0.1 is about 11 degrees). `auto` takes 0.07 "
+        "to 0.15, to keep single-path clusters few. 0 gives the published indices, which split too finely.",
     )
     radius: float = Field(Density.radius, gt=0, description="Density: the MCD within which paths are neighbours.")
     neighbours: int = Field(
@@ -105,7 +104,8 @@ def _metric(settings: ClusterSettings) -> Metric:
 
 
 def _cluster(paths: PathList, settings: ClusterSettings) -> np.ndarray:
-    by_count = KPowerMeans(settings.min_clusters, settings.max_clusters, settings.resolution)
+    resolution = None if settings.resolution == "auto" else settings.resolution
+    by_count = KPowerMeans(settings.min_clusters, settings.max_clusters, resolution)
     return find_clusters(
         paths,
         Density(settings.radius, settings.neighbours) if settings.method == "density" else by_count,

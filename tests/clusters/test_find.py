@@ -96,6 +96,12 @@ def test_one_cluster_stays_whole_unless_the_delay_scale_is_set_finer(method):
     assert find_clusters(paths, method, metric=Metric(delay_scale=2e-9)).any()
 
 
+def test_a_wide_cluster_is_not_cut_into_single_paths():
+    paths = PathList.of(np.ones(6), aoa=np.radians([-20, 0, 20, 120, 121, 122]))
+    assert find_clusters(paths, KPowerMeans(resolution=0.02)).max() == 3
+    assert find_clusters(paths).max() == 1
+
+
 def test_a_thin_bridge_does_not_join_dense_clusters():
     points = np.r_[np.linspace(0, 0.1, 6), 0.275, np.linspace(0.45, 0.55, 6)][:, None]
     labels = Density()(points, np.ones(13))

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-EARLIEST = -1 / 16
-"""Delays are reported from this share of their period on, so that a path just before zero stays there."""
+from chanproc.delay.profile import EARLIEST
 
 _FINE = 16  # uneven samples are snapped to a lattice this much finer than their usual step
 _SPARSEST = 8  # lattice points for each sample; beyond it the range that is searched shrinks
@@ -134,22 +133,6 @@ def tone_axis(offsets: np.ndarray) -> Axis:
 def time_axis(times: np.ndarray) -> Axis:
     """The axis of Doppler shifts, about the middle of the window."""
     return Axis(times - times.mean(), 1)
-
-
-def to_modes(x: np.ndarray, axis: int, inverse: bool = False) -> np.ndarray:
-    """The orthonormal cosine transform over snapshots, or its inverse.
-
-    Its first mode is their mean, and the later ones change ever faster. That nearly decorrelates a diffuse part which
-    is frozen or changes slowly, and leaves white noise white.
-    """
-    length = x.shape[axis]
-    if length == 1:
-        return x
-    if length > _SHORT:
-        return (fft.idct if inverse else fft.dct)(x, axis=axis, norm="ortho")
-    basis = (fft.idct if inverse else fft.dct)(np.eye(length, dtype=x.real.dtype), axis=0, norm="ortho")
-    pairs = np.ascontiguousarray(x).reshape(int(np.prod(x.shape[:axis])), length, int(np.prod(x.shape[axis + 1 :])))
-    return (basis @ pairs.view(basis.dtype)).view(x.dtype).reshape(x.shape)
 
 
 def squared(x: np.ndarray) -> np.ndarray:

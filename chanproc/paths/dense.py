@@ -1,5 +1,6 @@
 """Dense multipath: noise plus exponential delay profiles, fitted to a tapered profile by Whittle's likelihood."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,7 @@ LONGEST_HOLE = 8
 """More missing tones in a row than this split the band."""
 
 _DEPTH = 1e-8  # the noise is never taken to be further below the whole
+_FAINTEST = 1.2  # a profile that stays below this many times the noise is not worth whitening
 _FURTHER_MODE = 1.0  # log-likelihood for each look that a second mode has to gain: a bump of 3 dB over three bins
 
 
@@ -81,11 +83,14 @@ class Profiler:
     def _overlap(self) -> np.ndarray:
         return self.axis.autocorrelation(self.taper)[:, None]
 
-    def measure(self, y: np.ndarray) -> np.ndarray:
-        """[delay, mode]: the mean profile of y[tone, mode, ...]."""
+    def spectrum(self, y: np.ndarray) -> np.ndarray:
+        """[delay, snapshot, column] of y[tone, snapshot, ...]."""
         flat = y.reshape(len(y), -1) * self.taper.astype(y.real.dtype)[:, None]
-        spectrum = self.axis.correlate(flat, 1).reshape(len(self.delays), y.shape[1], -1)
-        return squared(spectrum).astype(float) / spectrum.shape[2]
+        return self.axis.correlate(flat, 1).reshape(len(self.delays), y.shape[1], -1)
+
+    def measure(self, y: np.ndarray) -> np.ndarray:
+        """[delay, snapshot]: the mean profile."""
+        return squared(self.spectrum(y)).astype(float) / y[0, 0].size
 
     def expect(self, correlations: np.ndarray) -> np.ndarray:
         """[delay, column]: the mean profiles, leakage included, for correlations [lag, column] over `axis.lags`."""
@@ -97,18 +102,31 @@ class Profiler:
         return background.noise + np.maximum(self.expect(dense[:, None])[:, 0], 0)
 
 
-def fit_background(profiler: Profiler, profile: np.ndarray, looks: np.ndarray, most_modes: int) -> Background:
+def fit_background(
+    profiler: Profiler,
+    profile: np.ndarray,
+    looks: np.ndarray,
+    most_modes: int,
+    shortest: float = 0.1,
+    start: Background | None = None,
+) -> Background:
     """Noise, and as many modes as the profile needs. Each of its bins is the mean of that many `looks`.
 
-    A mode is kept if its gain in log-likelihood is more than chance gives anywhere on the delay axis.
+    A mode is kept if its gain in log-likelihood is more than chance gives anywhere on the delay axis. No decay is less
+    than `shortest` bins. A `start` that still fits nearly as well as it can is only adjusted.
     """
-    whittle = _Whittle(profiler, np.maximum(profile, 1e-30), looks)
+    whittle = _Whittle(profiler, np.maximum(profile, 1e-30), looks, min(shortest, len(profile) / 8))
+    chance = (8 + np.log(len(profile))) * HANN_BINS
+    if start is not None and start.modes:
+        cost, best = whittle.descend(whittle.parameters(start))
+        if whittle.cost(whittle.parameters(start)) - cost < chance / 2:
+            return whittle.background(best)
     best = np.log([np.average(whittle.profile, weights=looks)])
     cost = whittle.cost(best)
-    chance = (8 + np.log(len(profile))) * HANN_BINS
     for count in range(most_modes if len(profiler.axis) >= FEWEST_TONES else 0):
-        trials = [whittle.descend(start) for start in whittle.starts(best)]
+        trials = [whittle.descend(x) for x in whittle.starts(best)]
         needed = max(chance, _FURTHER_MODE * float(looks.max()) if count else 0)
+        trials = [trial for trial in trials if whittle.contrast(trial[1]) > _FAINTEST]
         if not trials or cost - min(trial[0] for trial in trials) < needed:
             break
         cost, best = min(trials, key=lambda trial: trial[0])
@@ -122,6 +140,7 @@ class _Whittle:
     profiler: Profiler
     profile: np.ndarray
     looks: np.ndarray
+    shortest: float
 
     @cached_property
     def _bin(self) -> float:
@@ -134,12 +153,14 @@ class _Whittle:
     def background(self, x: np.ndarray) -> Background:
         bins, first = len(self.profile), self.profiler.delays.min() / self._bin
         modes = [
-            DenseMode(
-                float(np.exp(power)), float((onset - first) % bins + first) * self._bin, np.exp(decay) * self._bin
-            )
+            DenseMode(math.exp(power), float(((onset - first) % bins + first) * self._bin), math.exp(decay) * self._bin)
             for power, onset, decay in x[1:].reshape(-1, 3)
         ]
         return Background(float(np.exp(x[0])), tuple(modes))
+
+    def parameters(self, background: Background) -> np.ndarray:
+        modes = [(np.log(m.power), m.onset / self._bin, np.log(m.decay / self._bin)) for m in background.modes]
+        return np.r_[np.log(background.noise), np.ravel(modes)]
 
     def model(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean profile, and its derivatives [bin, parameter]."""
@@ -151,6 +172,10 @@ class _Whittle:
             slopes[:, 1:] = self.profiler.expect(variants.reshape(len(each), -1))
         return slopes[:, 0] + np.maximum(slopes[:, 1::3].sum(1), 0), slopes
 
+    def contrast(self, x: np.ndarray) -> float:
+        """The highest level of the profile over the noise."""
+        return float(self.model(x)[0].max() / np.exp(x[0]))
+
     def cost(self, x: np.ndarray) -> float:
         return self._cost_of(self.model(x)[0])
 
@@ -160,7 +185,7 @@ class _Whittle:
     def starts(self, x: np.ndarray) -> list[np.ndarray]:
         """x with one more mode: the two likeliest among the best matches of exponentials of many decays."""
         bins = len(self.profile)
-        decays = 3.0 ** np.arange(0, np.log(bins / 2) / np.log(3))
+        decays = np.geomspace(max(1, self.shortest), bins / 3, max(2, round(np.log(bins / 3))))
         shapes = np.exp(-np.arange(bins)[:, None] / decays)
         spectra = fft.rfft(shapes / shapes.sum(0), axis=0).conj()
 
@@ -171,27 +196,34 @@ class _Whittle:
         if np.max((smooth(self.profile / model) - 1) * np.sqrt(2 * decays * self.looks.max() / HANN_BINS)) < 3.5:
             return []
         if len(x) == 1:
-            x = np.log([max(np.quantile(smooth(self.profile)[:, 1], 0.15), _DEPTH * self.profile.mean())])
+            x = np.log(
+                [max(np.quantile(smooth(self.profile)[:, int(decays[0] < 2)], 0.15), _DEPTH * self.profile.mean())]
+            )
             model = self.model(x)[0]
         onsets = smooth(self.profile / model).argmax(0)
         excess = smooth(self.profile - model)[onsets, np.arange(len(decays))]
         powers = np.maximum(excess, 0.1 * model[onsets]) * 2 * decays / bins
         onsets = self.profiler.delays[onsets] / self._bin
-        return sorted((np.r_[x, more] for more in zip(np.log(powers), onsets, np.log(decays))), key=self.cost)[:2]  # noqa: B905
+        modes = np.column_stack([np.log(powers), onsets, np.log(decays)])
+        return sorted((np.r_[x, mode] for mode in modes), key=self.cost)[:2]
 
     def descend(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost and place of the minimum below x, by damped Fisher scoring."""
         low, high = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-        low[0], low[3::3], high[3::3] = np.log(_DEPTH * self.profile.mean()), np.log(0.1), np.log(len(self.profile) / 3)
+        low[0], low[3::3], high[3::3] = (
+            np.log(_DEPTH * self.profile.mean()),
+            np.log(self.shortest),
+            np.log(len(self.profile) / 3),
+        )
         model, slopes = self.model(x)
         cost, damping = self._cost_of(model), 1e-3
-        for _ in range(60):
+        for _ in range(40):
             relative = slopes / model[:, None]
             score = relative.T @ (self.looks * (self.profile / model - 1))
             free = ~((x <= low) & (score < 0) | (x >= high) & (score > 0))
             fisher = (relative.T * self.looks) @ relative * np.outer(free, free)
             step = np.linalg.solve(fisher + np.diag(damping * (fisher.diagonal() + 1e-2)), score * free)
-            if step @ score < 0.05:
+            if step @ score < 0.1 + 1e-3 * self.looks[0]:
                 break
             reach = np.r_[1.5, np.column_stack([1.5 + 0 * x[1::3], 1 + np.exp(x[3::3]) / 4, 1 + 0 * x[1::3]]).ravel()]
             trial = np.clip(x + np.clip(step, -reach, reach), low, high)

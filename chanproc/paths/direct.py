@@ -39,7 +39,7 @@ def los_power_factor(h: np.ndarray, path: Paths, sounder: Sounder, noise: float,
     It is NaN where nothing is left above noise.
     """
     direct = synthesise(Paths(np.nan_to_num(path.weights), path.values), sounder, per_tone)
-    known = np.isfinite(h)
+    known, noise = np.isfinite(h), np.nan_to_num(noise)
     count = np.maximum(known.sum((0, 3)), 1)
     own, rest = (
         np.sum(np.abs(x) ** 2, axis=(0, 3), where=known) / count for x in (np.broadcast_to(direct, h.shape), h - direct)

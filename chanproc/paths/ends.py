@@ -142,7 +142,7 @@ class End:
         every = self._all(angles)
         every[:2] = self.view.clip(every[0], every[1])
         if self.array is not None and 2 in self.seen:
-            every[2] = np.clip(every[2], -1 / self.array.aperture, 1.8 / self.array.aperture)
+            every[2] = np.clip(every[2], 0, 1.8 / self.array.aperture)
         return every[self.seen]
 
     def fold(self, angles: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from chanproc.paths import quality
 from chanproc.paths.axis import squared
 from chanproc.paths.fit import Fit, evaluate
-from chanproc.paths.incoherent import advanced, lateness_by_model, lateness_by_profile
+from chanproc.paths.incoherent import moved_earlier, lateness_by_model, lateness_by_profile
 from chanproc.paths.observation import Observation, observe, squint
 from chanproc.paths.options import Options
 from chanproc.paths.pursuit import Pursuit
@@ -22,7 +22,7 @@ from chanproc.paths.weighting import Weighting, can_whiten
 
 _CLEAR_SQUINT = 0.5  # delay cells across the arrays, from which they are steered per tone without asking the data
 _NO_SQUINT = 0.005
-_PROBES = 3  # the strongest paths, on which the two kinds of steering are compared
+_STRONG = 0.01  # of the strongest path's power: ghosts lie below it
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Estimate:
         dominance: [path], the power received of it over that of all else but noise; K_LOS, if it is the LOS path.
         errors: [path], the relative reconstruction error with this path and all stronger ones.
         specular: The mean power of the paths' sum in a sample of H.
-        extracted: That, over the window's power less its noise (Wyne 2009, paper I, eq. 2).
+        extracted: That, over the window's power less its noise, if known (Wyne 2009, paper I, eq. 2).
         error: The residual's share of the window's power.
         whiteness: Of the whitened residual, over delay and over links; see `quality.whiteness`.
         full: Whether no further path was allowed.
@@ -68,28 +68,34 @@ def estimate_paths(
     options = options or Options()
     unaligned = not options.coherent and len(h) > 1 and h.shape[3] > 1
     if unaligned:
-        h = advanced(h, sounder.offsets, lateness_by_profile(h, sounder.offsets))
+        h = moved_earlier(h, sounder.offsets, lateness_by_profile(h, sounder.offsets))
     per_tone = squint(sounder) > _CLEAR_SQUINT if options.per_tone is None else options.per_tone
-    pursuit = _pursue(observe(h, sounder, options, per_tone), options, start)
+    undecided = options.per_tone is None and not per_tone and squint(sounder) > _NO_SQUINT
+    pursuit = _begun(observe(h, sounder, options, per_tone), options, start)
+    if not (per_tone := per_tone or (undecided and _prefers_per_tone(pursuit, h, sounder))) or not undecided:
+        pursuit.finish()
+    if undecided and (per_tone := per_tone or _prefers_per_tone(pursuit, h, sounder)):
+        pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit, _STRONG))
+        pursuit.finish()
     for _ in range(2 if unaligned and len(pursuit.fit) else 0):
-        h = advanced(h, sounder.offsets, _lateness(pursuit, len(h)))
-        pursuit = _pursue(observe(h, sounder, options, per_tone), options, _found(pursuit))
-    if options.per_tone is None and not per_tone and squint(sounder) > _NO_SQUINT and _is_strained(pursuit):
-        wide = observe(h, sounder, options, per_tone=True)
-        if per_tone := _fits_better(wide, pursuit):
-            pursuit = _pursue(wide, options, _found(pursuit))
-    return _summary(pursuit, h.shape, sounder, per_tone)
+        h = moved_earlier(h, sounder.offsets, _lateness(pursuit, len(h)))
+        pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit))
+        pursuit.finish()
+    return _summary(pursuit, h.shape, sounder)
 
 
-def _pursue(observation: Observation, options: Options, start: Paths | None) -> Pursuit:
+def _begun(observation: Observation, options: Options, start: Paths | None) -> Pursuit:
     pursuit, names = Pursuit(observation, options), observation.model.names
     usable = start is not None and set(names) <= set(start.values)
-    pursuit.run(np.array([start.known(name) if start and usable else [] for name in names]))
+    pursuit.begin(np.array([start.known(name) if start and usable else [] for name in names]))
     return pursuit
 
 
-def _found(pursuit: Pursuit) -> Paths:
-    return Paths(pursuit.fit.gains, dict(zip(pursuit.model.names, pursuit.fit.theta, strict=True)))
+def _found(pursuit: Pursuit, least: float = 0) -> Paths:
+    """The paths so far that have at least that share of the strongest one's power."""
+    fit = pursuit.fit
+    paths = Paths(fit.gains, dict(zip(pursuit.model.names, fit.theta, strict=True)))
+    return paths.take(fit.power >= least * fit.power.max(initial=0))
 
 
 def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
@@ -101,37 +107,40 @@ def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
     return lateness
 
 
-def _is_strained(pursuit: Pursuit) -> bool:
-    """Whether the fit shows what a model error leaves: a coloured residual, or paths in the shadow of others."""
-    return len(pursuit.fit) > 0 and (pursuit.saw_shadows or not pursuit.weighting.is_white)
+def _prefers_per_tone(pursuit: Pursuit, h: np.ndarray, sounder: Sounder) -> bool:
+    """Whether the strong paths alone explain clearly more when they are steered per tone.
+
+    It is tried only on the signs that a model error leaves: a coloured residual, or peaks in the shadow of paths.
+    """
+    if not len(pursuit.fit) or (pursuit.weighting.is_white and not pursuit.saw_shadows):
+        return False
+    strong = np.array(list(_found(pursuit, _STRONG).values.values()))
+    weighting = pursuit.residual.coloured(pursuit.options.dense_modes, pursuit.weighting)
+    both = (pursuit.observation, observe(h, sounder, pursuit.options, per_tone=True))
+    narrow, wide = (evaluate(each.model, weighting, each.y, strong, slopes=False).explained for each in both)
+    return wide - narrow > pursuit.threshold
 
 
-def _fits_better(wide: Observation, pursuit: Pursuit) -> bool:
-    """Whether the strong paths alone explain clearly more when they are steered per tone."""
-    fit = pursuit.fit
-    strong = fit.theta[:, fit.energy > 0.01 * fit.energy.max()]
-    white = pursuit.residual.white()
-    narrow, per_tone = (evaluate(o.model, white, o.y, strong, slopes=False) for o in (pursuit.observation, wide))
-    return per_tone.explained - narrow.explained > pursuit.threshold
-
-
-def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder, per_tone: bool) -> Estimate:
+def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Estimate:
     observation, model, residual = pursuit.observation, pursuit.model, pursuit.residual
     fit = pursuit.fit.keep(np.argsort(-pursuit.fit.power, kind="stable"))
     level, samples = observation.scale**2, observation.y.size
-    background = pursuit.weighting if pursuit.whitens else residual.coloured(pursuit.options.dense_modes)
+    background = (
+        pursuit.weighting if pursuit.whitens else residual.coloured(pursuit.options.dense_modes, pursuit.weighting)
+    )
     diffuse = quality.diffuse_part(background, level, pursuit.options.dense_modes > 0 and can_whiten(model.tones))
     if pursuit.weighting.is_white:
         white = fit.scaled(pursuit.weighting.bands[0].background.noise)
     else:
         white = evaluate(model, Weighting.white(model.tones, len(model.times), 1.0), observation.y, fit.theta, False)
     energy, left = float(squared(observation.y.ravel())), float(squared(residual.y).sum(dtype=float))
-    signal = energy - samples * diffuse.noise / level
+    noise = np.nan_to_num(diffuse.noise) / level
+    signal = energy - samples * noise
     received = np.einsum("pkl,pkpm,pml->p", fit.gains.conj(), white.gram[0, :, :, 0], fit.gains).real
     rest = signal + received - 2 * np.sum(fit.gains.conj() * white.correlation[0], axis=(1, 2)).real
     flat = fit.gains.reshape(len(white.inner), observation.looks)
     specular = float(np.vdot(flat, white.inner @ flat).real)
-    floor = 2 * np.sqrt(samples) * diffuse.noise / level  # what is left has to exceed the doubt about the noise
+    floor = 2 * np.sqrt(samples) * noise  # what is left has to exceed the doubt about the noise
     return Estimate(
         paths=_paths(fit, pursuit, shape, sounder),
         power=fit.power * level / observation.looks,
@@ -144,15 +153,15 @@ def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder, per_ton
         whiteness=quality.whiteness(residual, pursuit.weighting),
         profiles=quality.profiles(residual, background),
         full=len(fit) >= pursuit.most,
-        per_tone=per_tone and model.blend.shape[1] > 1,
+        per_tone=model.blend.shape[1] > 1,
         resolution=dict(zip(model.names, model.radians * 2 * np.pi / np.sqrt(12), strict=True)),
     )
 
 
 def _paths(fit: Fit, pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Paths:
     observation, model = pursuit.observation, pursuit.model
-    inflation = pursuit.weighting.overcount / observation.measured
-    deviations = np.sqrt(inflation * fit.covariance.diagonal()).reshape(fit.theta.shape)
+    inflation = pursuit.excess_at(fit.theta) * pursuit.weighting.overcount / observation.measured
+    deviations = np.sqrt(inflation * fit.covariance.diagonal().reshape(fit.theta.shape))
     power = np.sqrt(inflation * fit.power_variance) * observation.scale**2 / observation.looks
     theta = model.fold(fit.theta)
     for end, angles, values, spreads in zip(

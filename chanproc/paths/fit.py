@@ -91,6 +91,13 @@ class Fit:
         """The signal-to-noise ratio of each path over the whole window, were it alone."""
         return self.products.diagonal()
 
+    @property
+    def alone(self) -> tuple[np.ndarray, np.ndarray]:
+        """The significance and power that each path would have with no other beside it, about."""
+        matched, own = np.abs(self.correlation[0]) ** 2, self.inner.diagonal().real.reshape(len(self), -1, 1)
+        own = own + _RIDGE * own.max()
+        return np.sum(matched / own, axis=(1, 2)), np.sum(matched / own**2, axis=(1, 2))
+
     @cached_property
     def overlap(self) -> np.ndarray:
         """[path, path]: the squared correlation of the responses, from 0 to 1."""

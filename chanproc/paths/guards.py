@@ -1,6 +1,7 @@
 """What counts as a path: the false-alarm threshold, and the tests against side lobes, ghosts and cancelling pairs."""
 
 import math
+from itertools import permutations
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from chanproc.paths.weighting import Weighting
 
 _SHADOW = 10  # a path this much stronger, where it is heard, may leave ghosts
 _CLARITY = 12  # a ghost is seldom this far above the scatter along the axis that it comes from
-_ANGLES_TELL = 8  # with fewer links, true paths too often share their angles with a stronger one
+_ANGLES_TELL = 4  # with fewer ports, true paths too often share their angles with a stronger one
 _CANCELLING = 16  # paths 0.2 cells apart, of one size and in opposite phase, reach this
 _LOOSEST = 1 / 3  # deviation of a reliable path's amplitude, relative to it
 
@@ -81,30 +82,35 @@ def separation(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarra
     return np.abs(apart) / model.radians[:, None, None]
 
 
-def ghosts(fit: Fit, candidates: Fit, weighting: Weighting, residual: np.ndarray) -> np.ndarray:
-    """Which candidates are the model error of a much stronger path, and no path of their own.
+def shadows(fit: Fit, theta: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """[3, candidate]: which lie where a much stronger path would leave ghosts by an error of ports, times or tones.
 
-    An error in the calibration of the ports scatters a path over angles at its own delay and Doppler shift; phase
-    noise scatters it over Doppler, and an error over the tones over delay. A true path is one clean steering vector
-    along each of those axes, and a ghost is just the tallest part of the scatter.
+    An error in the calibration of the ports scatters a path over angles, at its own delay and Doppler shift and in
+    their side lobes. Phase noise scatters it over Doppler, and an error over the tones of one end's chains over delay.
     """
     model = fit.model
-    lobes = 1 / np.maximum(1, separation(model, candidates.theta, fit.theta) ** 2 * 0.75)
-    energy = np.sum(np.abs(candidates.correlation[0]) ** 2, axis=(1, 2))
-    energy /= candidates.inner.diagonal().real.reshape(len(candidates), -1).mean(1)
+    lobes = 1 / np.maximum(1, 0.75 * separation(model, theta, fit.theta) ** 2)
 
     def shadowed(*scattered: str) -> np.ndarray:
         others = [row for row, name in enumerate(model.names) if name not in scattered]
         return lobes[others].prod(0) @ fit.energy > _SHADOW * energy
 
-    by_ports, by_time = shadowed(*model.rx.names, *model.tx.names), shadowed("doppler")
-    by_tones = shadowed("delay") & (model.links >= _ANGLES_TELL)
-    suspects, found = np.flatnonzero(by_ports | by_time | by_tones), np.zeros(len(candidates), bool)
+    by_tones = np.zeros(len(energy), bool)
+    for end, other in permutations((model.rx, model.tx)):
+        by_tones |= shadowed("delay", *other.names) & (end.ports >= _ANGLES_TELL)
+    return np.array([shadowed(*model.rx.names, *model.tx.names), shadowed("doppler"), by_tones])
+
+
+def ghosts(candidates: Fit, shadowed: np.ndarray, weighting: Weighting, residual: np.ndarray) -> np.ndarray:
+    """Which candidates are the model error of a much stronger path, and no path of their own.
+
+    A true path is one clean steering vector along the axis of the error, and a ghost just the tallest of the scatter.
+    """
+    suspects, found = np.flatnonzero(shadowed.any(0)), np.zeros(len(candidates), bool)
     if len(suspects):
-        factors = model.factors(candidates.theta[:, suspects])
-        rx, tx, time, tones = _clarity(model, factors, candidates.correlation[0, suspects], weighting, residual)
-        tests = ((by_ports, rx), (by_ports, tx), (by_time, time), (by_tones, tones))
-        found[suspects] = np.any([where[suspects] & (clarity < _CLARITY) for where, clarity in tests], axis=0)
+        factors = candidates.model.factors(candidates.theta[:, suspects])
+        clarity = _clarity(candidates.model, factors, candidates.correlation[0, suspects], weighting, residual)
+        found[suspects] = np.any(shadowed[[0, 0, 1, 2]][:, suspects] & (np.array(clarity) < _CLARITY), axis=0)
     return found
 
 
@@ -115,7 +121,8 @@ def _clarity(
     tones, nodes, _, paths = factors.tones.shape
     links = gains.swapaxes(1, 2) @ factors.links[:, :, 0].transpose(0, 2, 3, 1)  # [node, path, look, link]
     links = (links / np.sqrt(squared(links).sum(2).mean(0))[:, None, None]).conj().astype(residual.dtype)
-    modes, flat_links = factors.modes[:, 0].T.conj().astype(residual.dtype), links.reshape(nodes, paths, -1)
+    modes = weighting.basis.to_modes(factors.times[:, 0], 0).T.conj().astype(residual.dtype)
+    residual, flat_links = weighting.in_modes(residual), links.reshape(nodes, paths, -1)
     by_link, by_mode, levels, along_tones = np.zeros(links.shape[1:], complex), [], [], np.zeros(paths)
     for band, weighted in zip(weighting.bands, weighted_tones(factors, weighting), strict=True):
         part, own = residual[:, band.modes].reshape(tones, -1), modes[:, band.modes]

@@ -1,9 +1,9 @@
 """The signal model that SAGE and RIMAX share.
 
-A window is held as y[tone, mode, look, link]. Modes are its snapshots after `to_modes`. Links are the pairs of ports
-that have a geometry. Looks are whatever has a free gain: the ports of an end without an array, and snapshots that are
-not coherent. A path's response is the Kronecker product of a factor over tones, one over modes and one over links, and
-is never formed: inner products of responses are elementwise products of those of their factors (Richter 2005).
+A window is held as y[tone, snapshot, look, link]. Links are the pairs of ports that have a geometry. Looks are whatever
+has a free gain: the ports of an end without an array, and snapshots that are not coherent. A path's response is the
+Kronecker product of a factor over tones, one over snapshots and one over links, and is never formed: inner products of
+responses are elementwise products of those of their factors (Richter 2005).
 
 Steering per tone makes the response a sum of such products, one for each node of a polynomial over frequency.
 """
@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from chanproc.paths.axis import Axis, to_modes
+from chanproc.paths.axis import Axis
 from chanproc.paths.ends import End
 from chanproc.paths.weighting import Weighting
 
@@ -29,7 +29,7 @@ class Factors:
     """
 
     tones: np.ndarray  # [tone, node, variant, path]
-    modes: np.ndarray  # [mode, variant, path]
+    times: np.ndarray  # [snapshot, variant, path]
     links: np.ndarray  # [node, link, variant, path, polarisation]
     terms: np.ndarray
     switched: int | None = None
@@ -106,14 +106,14 @@ class Model:
     def factors(self, theta: np.ndarray, slopes: bool = False) -> Factors:
         """The factors of the responses and, with `slopes`, of their derivatives by every parameter."""
         tones = _with_slope(self.tones, self.parameter(theta, "delay"), slopes)
-        modes = to_modes(_with_slope(self.times, self.parameter(theta, "doppler"), slopes), 0)
+        times = _with_slope(self.times, self.parameter(theta, "doppler"), slopes)
         links = self._link_factors(theta, slopes)
         terms, switched = [(0, 0, 0)], None
         if slopes:
             terms += [(1, 0, 0) if name == "delay" else (0, 1, 0) for name in self.axes]
             terms += [(0, 0, variant) for variant in range(1, links.shape[2])]
             switched = None if self.switching is None else len(self.axes)
-        return Factors(tones[:, None] * self.blend[:, :, None, None], modes, links, np.transpose(terms), switched)
+        return Factors(tones[:, None] * self.blend[:, :, None, None], times, links, np.transpose(terms), switched)
 
     def _link_factors(self, theta: np.ndarray, slopes: bool) -> np.ndarray:
         at_rx, at_tx = self.angles(theta)
@@ -146,7 +146,8 @@ def gram(factors: Factors, weighting: Weighting, weighted: list[np.ndarray]) -> 
     """A^H R^-1 A as [variant, path, polarisation] twice, where A holds the responses and then their derivatives."""
     by_tone, by_mode, by_link = factors.terms
     nodes = len(factors.links)
-    modes = [_pairs(_inner(factors.modes[band.modes], factors.modes[band.modes]), by_mode) for band in weighting.bands]
+    rotated = weighting.basis.to_modes(factors.times, 0)
+    modes = [_pairs(_inner(rotated[band.modes], rotated[band.modes]), by_mode) for band in weighting.bands]
 
     def between(first: int, second: int) -> np.ndarray:
         tones = (_pairs(_inner(factors.tones[:, first], each[:, second]), by_tone) for each in weighted)
@@ -172,7 +173,7 @@ def correlate(factors: Factors, weighting: Weighting, weighted: list[np.ndarray]
     """A^H R^-1 y as [variant, path, polarisation, look]. The product over tones is in the precision of y."""
     tones, nodes, variants, paths = factors.tones.shape
     looks, links = y.shape[2:]
-    over_modes = factors.modes.conj().transpose(2, 1, 0)
+    y, over_modes = weighting.in_modes(y), weighting.basis.to_modes(factors.times, 0).conj().transpose(2, 1, 0)
     partial = np.zeros((nodes, variants, paths, over_modes.shape[1], looks * links), complex)
     block = max(1, _BLOCK // max(1, nodes * variants * paths * looks * links))
     for band, each in zip(weighting.bands, weighted, strict=True):
@@ -191,15 +192,15 @@ def correlate(factors: Factors, weighting: Weighting, weighted: list[np.ndarray]
 
 
 def reconstruct(factors: Factors, gains: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The sum of the paths, as y[tone, mode, look, link], for gains[path, polarisation, look]."""
+    """The sum of the paths, as y[tone, snapshot, look, link], for gains[path, polarisation, look]."""
     tones, nodes, _, paths = factors.tones.shape
     links = (gains.swapaxes(1, 2) @ factors.links[:, :, 0].transpose(0, 2, 3, 1)).astype(dtype)
-    modes = factors.modes[:, 0].T.astype(dtype)
+    times = factors.times[:, 0].T.astype(dtype)
     over_tones = factors.tones[:, :, 0].reshape(tones, -1).astype(dtype)
-    total = np.empty((tones, modes.shape[1], *links.shape[2:]), dtype)
+    total = np.empty((tones, times.shape[1], *links.shape[2:]), dtype)
     block = max(1, _BLOCK // max(1, links.size))
-    for start in range(0, modes.shape[1], block):
+    for start in range(0, times.shape[1], block):
         part = total[:, start : start + block]
-        rows = modes[:, start : start + block, None, None] * links[:, :, None]
+        rows = times[:, start : start + block, None, None] * links[:, :, None]
         np.matmul(over_tones, rows.reshape(nodes * paths, part[0].size), out=part.reshape(tones, -1))
     return total

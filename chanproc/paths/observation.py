@@ -9,7 +9,7 @@ import numpy as np
 from chanproc.antennas.array import Array
 from chanproc.channel import SPEED_OF_LIGHT
 from chanproc.errors import NotEstimable
-from chanproc.paths.axis import squared, time_axis, to_modes, tone_axis
+from chanproc.paths.axis import squared, time_axis, tone_axis
 from chanproc.paths.ends import RX_NAMES, TX_NAMES, End
 from chanproc.paths.model import Model, reconstruct
 from chanproc.paths.options import Options
@@ -23,10 +23,10 @@ _MOST_NODES = 48
 
 @dataclass(eq=False)
 class Observation:
-    """y[tone, mode, look, link], and the model for it.
+    """y[tone, snapshot, look, link], and the model for it.
 
-    Snapshots, ports and tones that are missing throughout are left out. Other missing samples are `holes`, in the same
-    layout but over snapshots: they hold the paths' own prediction, which makes the fit an EM algorithm.
+    Snapshots, ports and tones that are missing throughout are left out. Other missing samples are `holes`: they
+    hold the paths' own prediction, which makes the fit an EM algorithm.
     """
 
     model: Model
@@ -57,9 +57,9 @@ class Observation:
 
     def impute(self, residual: np.ndarray) -> float:
         """Move the holes onto the paths that left this residual. Returns the energy of the change."""
-        change = to_modes(to_modes(residual, 1, inverse=True) * self.holes, 1)
-        self.y -= change
-        self.single[:] = self.y
+        change = residual * self.holes
+        self.y = self.y - change
+        self.single = self.y.astype(np.complex64)
         return float(squared(change.ravel()))
 
 
@@ -82,7 +82,7 @@ def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -
     a, b, c = (size if is_free else 1 for size, is_free in zip(h.shape, free, strict=False))
     order = [3, *[0] * (not free[0]), *(k for k in range(3) if free[k]), *(k for k in (1, 2) if not free[k])]
     shape = (len(offsets), len(times), a * b * c, model.links)
-    y = to_modes(np.array(h.transpose(order), complex, order="C").reshape(shape), 1)
+    y = np.array(h.transpose(order), complex, order="C").reshape(shape)
     scale = math.sqrt(squared(y.ravel()) / (y.size - (0 if holes is None else holes.sum())))
     y *= 1 / scale
     return Observation(

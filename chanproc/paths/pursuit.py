@@ -9,52 +9,78 @@ from chanproc.paths.background import Residual
 from chanproc.paths.fit import Fit, evaluate, in_turn, jointly, propose
 from chanproc.paths.observation import Observation
 from chanproc.paths.options import Options
-from chanproc.paths.search import MANY_LINKS, find_peaks
+from chanproc.paths.search import MANY_LINKS, Peaks, find_peaks
 from chanproc.paths.weighting import Weighting
 
-_MOST_ROUNDS = 40
-_MOST_STEPS = 60
-_MOST_ROUGH_STEPS = 8
+_MOST_ROUNDS = 30
+_MOST_FIRST_ROUNDS = 5
+_MOST_IDLE = 3  # rounds that end with no more paths than an earlier one
+_ROUGH, _SETTLED, _FINAL = 8, 25, 60  # the most steps of a climb
+_HARMLESS = 2.0  # log-likelihood left ungained that cannot turn into a false path
 _TIER = 100  # one round takes candidates down to this far below the strongest
 _MOST_CANDIDATES = 96
 _TRIES = 2  # for a candidate at one place
+_SMALL = 30  # a background of fewer independent samples than this many thresholds can hide paths
+_MOST_PROBES = 16
 _SINGLE_ERROR = 3e-8  # of a log-likelihood from correlations in single precision, relative to it
 
 
 class Pursuit:
-    """The state of one window's estimate."""
+    """The state of one window's estimate.
+
+    `saw_shadows` says whether a candidate ever lay in the shadow of a much stronger path, as model errors do.
+    """
 
     def __init__(self, observation: Observation, options: Options) -> None:
         self.observation, self.model, self.options = observation, observation.model, options
+        self.whitens = options.method == "rimax" and options.dense_modes > 0
         self.weighting = Weighting.white(self.model.tones, len(self.model.times), 1.0)
+        self.saw_shadows, self._single = False, True
+        self._last_search: Peaks | None = None  # one that found nothing, for as long as that holds
         self._tried = np.zeros((len(self.model.names), 0))
-        self._single, self.saw_shadows = True, False
         self.fit = self._evaluate(self._tried)
         self._residual = Residual(observation, self.fit.theta, observation.single)
-        self.whitens = options.method == "rimax" and options.dense_modes > 0
         each = self.model.polarisations + len(self.model.names) / 2 / observation.looks
-        self.most = min(options.order or options.max_paths, max(1, int(observation.y[:, :, 0].size / each / 2)))
+        self._capacity = max(1, int(observation.y[:, :, 0].size / each / 2))
+        self.most = min(options.order or options.max_paths, self._capacity)
 
-    def run(self, start: np.ndarray) -> None:
-        """Estimate, beginning with paths at theta = start."""
+    def begin(self, start: np.ndarray) -> None:
+        """Take up the paths at theta = start, or else those that need no model of the background.
+
+        With many links those are all that stand out from the other directions of their cell; else the strongest.
+        """
         if start.size:
-            self._single = False
             self.fit = self._evaluate(self.model.clip(start[:, : self.most]))
             self._weigh(coloured=False)
-            self._refine(1e-3 * float(np.median(self.fit.energy)))
-        exhausted = False
-        for _ in range(_MOST_ROUNDS if self.model.links >= MANY_LINKS else not start.size):
-            # Paths that stand out from their own cell need no model of the background, which they would only distort.
+            self._refine(max(_HARMLESS, 1e-3 * float(np.median(self.fit.energy))), 0, _ROUGH)
+            return
+        for _ in range(_MOST_FIRST_ROUNDS if self.model.links >= MANY_LINKS else 1):
             self._weigh(coloured=False)
-            if exhausted := not self._grow(self.threshold):
-                break
+            if not self._grow(self.threshold):
+                return
+
+    def finish(self) -> None:
+        """Alternate between the background and the paths, until rounds add nothing that stays."""
+        most, idle = -1, 0
         for _ in range(_MOST_ROUNDS):
-            self._settle()
-            if (exhausted and self.weighting.is_white) or not self._grow(self.threshold):
-                if not self._probe():
-                    break
-                exhausted = False
-        self._meet_order()
+            self._settle(_HARMLESS, _SETTLED)
+            most, idle = max(most, len(self.fit)), idle + (len(self.fit) <= most)
+            if not (
+                (idle < _MOST_IDLE and not self._last_search and self._grow(self.threshold))
+                or (idle <= _MOST_IDLE and self._probe())
+            ):
+                break
+        self._settle(0, _FINAL, weigh=False)
+        for _ in range(_MOST_ROUNDS if self.options.order else 0):
+            if not self._grow(0, self.most - len(self.fit), least=0):
+                break
+            self._weigh(self.whitens)
+            self._refine(0, 0, _FINAL)
+
+    def excess_at(self, theta: np.ndarray) -> np.ndarray:
+        """For paths at theta, by what factor the residual around them is clearly above the modelled background."""
+        peaks = self._last_search or find_peaks(self.model, self.weighting, self.residual.y, np.inf)
+        return peaks.excess_at(theta)
 
     @property
     def residual(self) -> Residual:
@@ -68,44 +94,40 @@ class Pursuit:
         """The significance that a path needs."""
         overcount = self.weighting.overcount
         gains = self.model.polarisations * self.observation.looks / overcount
-        samples = self.observation.y.size * self._residual.freedom / overcount
+        samples = self.weighting.independent * self.observation.looks * self._residual.freedom / overcount
         return overcount * guards.threshold(self.model, gains, samples, self.options.false_alarm)
 
-    @property
-    def _tolerance(self) -> float:
-        """A gain in log-likelihood that moves the parameters by a tenth of their deviations, or is lost in rounding."""
-        return 0.02 + 0.005 * self.fit.theta.size + 1e-12 * self.fit.explained
-
     def _evaluate(self, theta: np.ndarray) -> Fit:
-        return evaluate(
-            self.model, self.weighting, self.observation.single if self._single else self.observation.y, theta
-        )
+        y = self.observation.single if self._single else self.observation.y
+        return evaluate(self.model, self.weighting, y, theta.copy())
 
     def _weigh(self, coloured: bool) -> None:
         """Estimate the background from the residual."""
         before = self.weighting
-        self.weighting = self.residual.coloured(self.options.dense_modes) if coloured else self.residual.white()
+        self.weighting = self.residual.coloured(self.options.dense_modes, before) if coloured else self.residual.white()
         if before.is_white and self.weighting.is_white:
             self.fit = self.fit.scaled(before.bands[0].background.noise / self.weighting.bands[0].background.noise)
         else:
-            self.fit = self._evaluate(self.fit.theta.copy())
+            self.fit, self._last_search = self._evaluate(self.fit.theta), None
 
-    def _refine(self, tolerance: float = 0.0, least: float | None = None) -> None:
-        """Climb until less than the tolerance is left to gain, and drop paths that fall below the least significance."""
-        least = self.threshold / 2 if least is None else least
-        for _ in range(1 if self.observation.holes is None else 12):
-            self._climb(max(tolerance, self._tolerance), least, _MOST_ROUGH_STEPS if tolerance else _MOST_STEPS)
-            if self.observation.holes is None:
-                return
+    def _refine(self, tolerance: float, least: float, steps: int) -> None:
+        """Climb until less than the tolerance is left to gain, and drop paths that fall below the least significance.
+
+        The finest tolerance moves the parameters by a tenth of their deviations, or is lost in rounding.
+        """
+        tolerance = max(tolerance, 0.02 + 0.005 * self.fit.theta.size) * self.weighting.overcount
+        self._climb(tolerance + 1e-12 * self.fit.explained, least, steps)
+        for _ in range(0 if self.observation.holes is None else steps):
             change = self.observation.impute(self.residual.y)
-            self.fit = self._evaluate(self.fit.theta.copy())
-            if change < 1e-3 * self.observation.holes.sum() * self.weighting.bands[-1].background.noise:
+            self.fit = self._evaluate(self.fit.theta)
+            self._climb(tolerance + 1e-12 * self.fit.explained, least, steps)
+            if change < tolerance * self.weighting.bands[0].background.power:
                 return
 
     def _climb(self, tolerance: float, least: float, steps: int) -> None:
-        if self._single != (single := _SINGLE_ERROR * self.fit.explained < tolerance):
-            self._single = single
-            self.fit = self.fit if single else self._evaluate(self.fit.theta.copy())
+        was_single, self._single = self._single, _SINGLE_ERROR * self.fit.explained < tolerance
+        if was_single and not self._single:
+            self.fit = self._evaluate(self.fit.theta)
         damping, solver = 1e-5, jointly if self.options.method == "rimax" else in_turn
         for _ in range(steps):
             while len(self.fit) and (faulty := (self.fit.significance < least) | guards.cancelling(self.fit)).any():
@@ -113,106 +135,97 @@ class Pursuit:
             if not len(self.fit):
                 return
             theta, promised = propose(self.fit, solver, damping)
-            if promised < tolerance and damping > 1e-9:
-                theta, promised = propose(self.fit, solver, 1e-9) if damping < 1e-4 else (theta, 0)
+            if promised < tolerance and 1e-9 < damping < 1e-4:  # the damping may be what holds close paths back
+                theta, promised = propose(self.fit, solver, 1e-9)
             if promised < tolerance:
                 return
             trial = self._evaluate(theta)
             gained = trial.explained - self.fit.explained
             self.fit = trial if gained > 0 else self.fit
-            damping = (
-                damping / 10 if gained > promised / 2 else damping if gained > promised / 8 else max(10 * damping, 1e-3)
-            )
+            if gained > promised / 2:
+                damping /= 10
+            elif gained < promised / 8:
+                damping = max(10 * damping, 1e-3)
 
-    def _settle(self) -> None:
-        """Weigh and refine, until every path is significant and reliable."""
-        for _ in range(_MOST_ROUNDS):
-            self._weigh(self.whitens)
+    def _settle(self, tolerance: float, steps: int, weigh: bool = True) -> None:
+        """Weigh and refine, until every path is significant and reliable, and there are not too many."""
+        for again in range(_MOST_ROUNDS):
+            if weigh or again:
+                self._weigh(self.whitens)
             count = len(self.fit)
-            self._refine()
-            while len(self.fit) and (faulty := self._faulty()).any():
-                self.fit = guards.without(self.fit, faulty)
-                self._refine()
+            self._refine(tolerance, self.threshold / 2, steps)
+            while len(self.fit) and len(fewer := self._pruned()) < len(self.fit):
+                self.fit = fewer
+                self._refine(tolerance, self.threshold / 2, steps)
             if len(self.fit) == count:
                 return
+            self._last_search = None
 
-    def _faulty(self) -> np.ndarray:
+    def _pruned(self) -> Fit:
         fit = self.fit
-        faint = fit.power < self.options.dynamic_range * fit.power.max()
-        weak = fit.significance < self.threshold
-        return faint | weak | guards.cancelling(fit) | guards.unreliable(fit, self.weighting.overcount)
+        faulty = (fit.power < self.options.dynamic_range * fit.power.max()) | (fit.significance < self.threshold)
+        faulty |= guards.cancelling(fit) | guards.unreliable(fit, self.weighting.overcount)
+        return guards.without(fit, faulty) if faulty.any() else fit.keep(np.sort(np.argsort(-fit.power)[: self.most]))
 
-    def _grow(self, threshold: float, room: int | None = None) -> bool:
-        """Add the strongest candidates above the threshold, and refine roughly. False if there are none."""
-        spare = min(max(2, self.most // 2), 8)  # so that a strong path that is found late can still displace a weak one
-        room = self.most + spare - len(self.fit) if room is None else room
-        if room <= 0:
+    def _grow(self, threshold: float, room: int | None = None, least: float | None = None) -> bool:
+        """Add the strongest candidates above the threshold, and refine roughly. False if there are none.
+
+        There is some room beyond the most paths allowed, so that a strong path that is found late displaces a weak one.
+        """
+        if room is None:
+            room = min(self.most + int(np.clip(self.most // 2, 2, 8)), self._capacity) - len(self.fit)
+        if room <= 0 or not (new := self._candidates(threshold, room)).size:
             return False
-        new = self._candidates(threshold, room)
-        if not new.size:
-            return False
-        self._tried = np.hstack([self._tried, new])
+        self._tried, self._last_search = np.hstack([self._tried, new]), None
         self.fit = self._evaluate(np.hstack([self.fit.theta, new]))
         weakest = float(self.fit.significance[-new.shape[1] :].min())
-        self._refine(max(1e-3 * weakest, self._tolerance), threshold / 2)
+        self._refine(max(1e-3 * weakest, _HARMLESS), threshold / 2 if least is None else least, _ROUGH)
         return True
 
     def _candidates(self, threshold: float, room: int) -> np.ndarray:
+        """The parameters of the strongest tier of peaks that holds any that may be paths."""
         fit, residual = self.fit, self.residual.y
         peaks = find_peaks(self.model, self.weighting, residual, threshold)
         tries = np.sum(guards.separation(self.model, peaks.theta, self._tried).max(0) < 0.8, axis=1)
         waiting = np.flatnonzero(tries < _TRIES)
         while len(waiting):
             floor = peaks.significance[waiting[0]] / _TIER
-            count = min(_MOST_CANDIDATES, np.count_nonzero(peaks.significance[waiting] >= floor))
+            count = min(_MOST_CANDIDATES, int(np.count_nonzero(peaks.significance[waiting] >= floor)))
             theta, waiting = np.hstack([fit.theta, peaks.polished(waiting[:count])]), waiting[count:]
             both = evaluate(self.model, self.weighting, residual, theta, slopes=False)
             known, new = np.arange(len(fit)), np.arange(len(fit), len(both))
             if len(fit) and threshold:
-                candidates = both.keep(new)
-                new = new[~(guards.ghosts(fit, candidates, self.weighting, residual) | self._faint(candidates))]
-            if len(new) and (
-                chosen := guards.distinct(both.keep(np.r_[known, new]), len(fit), max(0.9 * threshold, floor), room)
-            ):
+                new = new[self._plausible(both.keep(new), threshold)]
+            least = max(0.9 * threshold, floor)
+            if len(new) and (chosen := guards.distinct(both.keep(np.r_[known, new]), len(fit), least, room)):
                 return theta[:, new[chosen]]
+        self._last_search = peaks
         return fit.theta[:, :0]
 
-    def _faint(self, candidates: Fit) -> np.ndarray:
-        own = candidates.inner.diagonal().real.reshape(len(candidates), -1, 1)
-        power = np.sum(np.abs(candidates.correlation[0] / own) ** 2, axis=(1, 2))
-        return power < self.options.dynamic_range * self.fit.power.max()
+    def _plausible(self, candidates: Fit, threshold: float) -> np.ndarray:
+        """The numbers of the candidates that are strong enough to stay, and are not ghosts."""
+        powers = np.sort(self.fit.power)[::-1]
+        faintest = powers[self.most - 1] if len(powers) >= self.most else self.options.dynamic_range * powers[0]
+        energy, power = candidates.alone
+        strong = np.flatnonzero((power > faintest) & (energy > threshold / 2))
+        shadows = guards.shadows(self.fit, candidates.theta[:, strong], energy[strong])
+        self.saw_shadows |= bool(np.any(shadows[0] & (energy[strong] > threshold)))
+        return strong[~guards.ghosts(candidates.keep(strong), shadows, self.weighting, self.residual.y)]
 
     def _probe(self) -> bool:
         """In a small window, paths that are not yet found pass for background and so hide each other.
 
         Add the strongest peaks whatever their significance, and keep the result if it pays the threshold for each.
         """
-        if self.residual.independent(self.weighting.bands) * self.observation.looks > 30 * self.threshold:
+        if self.weighting.independent > _SMALL * self.threshold / self.observation.looks**0.5:
             return False
         trial = copy.copy(self)
         trial._weigh(coloured=False)
-        room = min(self.most - len(self.fit), 16)
-        if not trial._grow(self.threshold / 4, room):
+        if not trial._grow(trial.threshold / 4, min(self._capacity - len(self.fit), _MOST_PROBES), least=0):
             return False
-        trial._settle()
-        added = len(trial.fit) - len(self.fit)
+        trial._settle(_HARMLESS, _SETTLED)
         gained = self.residual.misfit(self.weighting) - trial.residual.misfit(trial.weighting)
-        if added <= 0 or gained < added * self.threshold:
+        if gained < max(1, len(trial.fit) - len(self.fit)) * self.threshold:
             return False
         vars(self).update(vars(trial))
         return True
-
-    def _meet_order(self) -> None:
-        """Come down to the most paths allowed, or up to the number that was given."""
-        count = len(self.fit)
-        while len(self.fit) > self.most:
-            self.fit = self.fit.keep(np.delete(np.arange(len(self.fit)), self.fit.significance.argmin()))
-        if len(self.fit) < count:
-            self._refine(least=0)
-            self._weigh(self.whitens)
-            self._refine(least=0)
-        for _ in range(_MOST_ROUNDS if self.options.order else 0):
-            if not self._grow(0, self.most - len(self.fit)):
-                return
-            self._weigh(self.whitens)
-            self._refine(least=0)

@@ -9,6 +9,7 @@ from chanproc.paths.axis import squared
 from chanproc.paths.background import Residual, overcount, some_of
 from chanproc.paths.dense import FEWEST_TONES, DenseMode
 from chanproc.paths.fit import Fit
+from chanproc.paths.modes import SNAPSHOTS
 from chanproc.paths.weighting import Weighting
 
 
@@ -17,7 +18,8 @@ class Diffuse:
     """The background of a window. Powers are means over the samples of H.
 
     Attributes:
-        power: Of dense multipath; NaN with too few tones to tell it from noise.
+        noise: NaN if it cannot be told from dense multipath, by delay or by time.
+        power: Of dense multipath; NaN if it cannot be told from noise by delay.
         modes: Its exponential profiles, strongest first.
         frozen: The share of it that is the same in all snapshots; NaN without Doppler or dense multipath.
     """
@@ -44,7 +46,7 @@ def diffuse_part(weighting: Weighting, power: float, can_tell: bool) -> Diffuse:
     bands, count = weighting.bands, weighting.bands[-1].modes.stop
     noise = min(bands, key=lambda band: band.background.power).background.noise
     if not can_tell or len(bands[0].axis) < FEWEST_TONES:
-        return Diffuse(noise * power, np.nan, (), np.nan)
+        return Diffuse(noise * power if len(bands) > 1 else np.nan, np.nan, (), np.nan)
     excess = np.array([band.background.power - noise for band in bands])
     shares = np.array([band.size / count for band in bands])
     modes = [
@@ -53,8 +55,11 @@ def diffuse_part(weighting: Weighting, power: float, can_tell: bool) -> Diffuse:
         for mode in band.background.modes
     ]
     dense, frozen = float(excess @ shares), np.nan
+    dense *= bool(modes) or dense > 0.05 * noise
     if dense > 0 and count > 1:
-        frozen = float(np.clip((excess[0] - excess[-1]) / count / dense, 0, 1)) if bands[0].size == 1 else 0.0
+        in_mean = np.abs(weighting.basis.to_modes(np.ones(count, complex), 0)) ** 2 / count
+        of_mean = sum(each * in_mean[band.modes].sum() for band, each in zip(bands, excess, strict=True))
+        frozen = float(np.clip((of_mean / dense - 1) / (count - 1), 0, 1))
     return Diffuse(noise * power, dense * power, tuple(sorted(modes, key=lambda mode: -mode.power)), frozen)
 
 
@@ -78,8 +83,11 @@ def whiteness(residual: Residual, weighting: Weighting) -> tuple[float, float]:
     """
     y, over_delay, over_links = residual.y, np.nan, np.nan
     if len(y) > 1:
+        measured = residual.profiles(weighting.basis)
         ratios = [
-            residual.profiles[:, band.modes].sum(1) / residual.profiler.of(band.background) / residual.left(band.modes)
+            measured[:, band.modes].sum(1)
+            / residual.profiler.of(band.background)
+            / residual.left(weighting.basis, band.modes)
             for band in weighting.bands
         ]
         ratio, looks = np.sum(ratios, axis=0), y[0].size / weighting.overcount
@@ -97,5 +105,5 @@ def profiles(residual: Residual, weighting: Weighting) -> Profiles:
     measured, paths = (profiler.measure(y).mean(1) for y in (observation.single, observation.single - residual.y))
     background = sum(profiler.of(band.background) * band.size for band in weighting.bands) / residual.y.shape[1]
     order = np.argsort(profiler.delays)
-    curves = (measured, paths, np.asarray(background), residual.profiles.mean(1))
+    curves = (measured, paths, np.asarray(background), residual.profiles(SNAPSHOTS).mean(1))
     return Profiles(profiler.delays[order], *(curve[order] * observation.scale**2 for curve in curves))

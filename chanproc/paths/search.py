@@ -5,11 +5,12 @@ searched jointly, and each local maximum is moved off the grid by a parabola in 
 precision.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from chanproc.paths.axis import Axis, squared, to_modes
+from chanproc.paths.axis import Axis, squared
 from chanproc.paths.ends import End
 from chanproc.paths.model import Model
 from chanproc.paths.weighting import Weighting
@@ -24,7 +25,6 @@ _OVERSAMPLING = 2
 _CELLS = (24, 384)  # the fewest and most at which angles are searched
 _WORK = 2**21  # beams formed in one search, and at once
 _JOINT = 2048  # pairs of directions in one cell; beyond it only the best directions of the smaller grid are paired
-_EXACT_MODES = 32
 _NEIGHBOURS = np.array([[0, -1, 1, 0, 0], [0, 0, 0, -1, 1]])
 
 
@@ -36,6 +36,13 @@ class Peaks:
     theta: np.ndarray
     significance: np.ndarray
     vectors: np.ndarray  # [peak, node, look, rx, tx], at the peak's cell
+    excess: np.ndarray  # [delay, doppler], of the residual over the modelled background
+
+    def excess_at(self, theta: np.ndarray) -> np.ndarray:
+        """By what factor the residual around each path is clearly above the modelled background."""
+        axes = zip(("delay", "doppler"), (self.model.tones, self.model.times), self.excess.shape, strict=True)
+        places = (np.round(self.model.parameter(theta, name) / axis.period * size) % size for name, axis, size in axes)
+        return self.excess[tuple(place.astype(int) for place in places)]
 
     def polished(self, chosen: np.ndarray) -> np.ndarray:
         """The parameters of some peaks, with the angles moved off the grid."""
@@ -47,8 +54,8 @@ class Peaks:
 
 
 def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, threshold: float) -> Peaks:
-    """The peaks of residual[tone, mode, look, link] whose significance may be above the threshold."""
-    whitened = to_modes(weighting.solve(residual), 1, inverse=True)
+    """The peaks of residual[tone, snapshot, look, link] whose significance may be above the threshold."""
+    whitened = weighting.solve(residual)
     levels = _levels(model, weighting)
     cube = _cube(model, whitened)
     energy = squared(cube) / levels
@@ -59,8 +66,12 @@ def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, thresho
     vectors = _vectors(model, whitened, cube, delay, doppler)
     vectors *= (levels[delay, doppler] ** -0.5).astype(np.float32)[:, :, None, None, None, None]
     at_rx, at_tx, significance = _best_directions(model, vectors[:, 0])
+    nearby, dimensions = _surroundings(model, energy, residual.shape[2])
+    clutter = _excess(
+        nearby[delay[:, 0], doppler[:, 0]] - significance / GRID_LOSS**0.5 / residual.shape[2], dimensions
+    )
     order = np.argsort(-significance, kind="stable")
-    order = order[(significance > GRID_LOSS * threshold * _clutter(model, vectors[:, 0], significance))[order]]
+    order = order[(significance > threshold * np.where(clutter > 1, clutter, GRID_LOSS))[order]]
     steered = _steer(vectors[order], model.tx.grid_beams[:, :, at_tx[order]])
     powers = _power(steered, model.rx.grid_beams[:, :, at_rx[order]])
     is_peak = powers[:, 0] * (1 + 1e-5) >= powers.max(1)
@@ -68,21 +79,20 @@ def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, thresho
     places = (("delay", delay[order, 0], powers[:, [1, 0, 2]]), ("doppler", doppler[order, 0], powers[:, [3, 0, 4]]))
     rows = [_between(model.axes[name], index, three) for name, index, three in places if name in model.axes]
     theta = np.vstack([*rows, model.rx.grid[:, at_rx[order]], model.tx.grid[:, at_tx[order]]])
-    return Peaks(model, theta, significance[order], vectors[order, 0])
+    return Peaks(model, theta, significance[order], vectors[order, 0], _excess(nearby, dimensions))
 
 
 def _levels(model: Model, weighting: Weighting) -> np.ndarray:
     """[delay, doppler]: the variance of the cube under the background, on one link."""
     by_delay = np.transpose([band.weight.levels(_OVERSAMPLING) for band in weighting.bands])
-    modes, dopplers = len(model.times), model.times.grid(_OVERSAMPLING)
-    if len(weighting.bands) == 1:
-        return by_delay * np.full(len(dopplers), modes)
-    slow = to_modes(np.eye(modes, min(modes, _EXACT_MODES), dtype=complex), 0, inverse=True)
-    shares = np.abs(model.times.correlate(slow, _OVERSAMPLING)) ** 2
-    band_of = np.repeat(np.arange(len(weighting.bands)), [band.size for band in weighting.bands])
-    nearest = np.clip(2 * np.abs(dopplers) * np.ptp(model.times.values), _EXACT_MODES, None).astype(int)
-    rest = by_delay[:, band_of[np.minimum(nearest, modes - 1)]] * np.maximum(modes - shares.sum(1), 0)
-    return by_delay[:, band_of[:_EXACT_MODES]] @ shares.T + rest
+    snapshots, last = len(model.times), weighting.bands[-1].modes.start
+    levels = by_delay[:, -1:] * np.full(model.times.points(_OVERSAMPLING), snapshots)
+    if last:
+        vectors = weighting.basis.to_snapshots(np.eye(snapshots, last, dtype=complex), 0)
+        shares = np.abs(model.times.correlate(vectors, _OVERSAMPLING)) ** 2
+        levels = by_delay[:, -1:] * np.maximum(snapshots - shares.sum(1), 0)
+        levels += np.repeat(by_delay[:, :-1], [band.size for band in weighting.bands[:-1]], axis=1) @ shares.T
+    return levels
 
 
 def _cube(model: Model, whitened: np.ndarray) -> np.ndarray:
@@ -149,12 +159,25 @@ def _pair(small: End, large: End, vectors: np.ndarray) -> tuple[np.ndarray, np.n
     return kept[rows, which], at_large, power[rows, best].astype(float)
 
 
-def _clutter(model: Model, vectors: np.ndarray, significance: np.ndarray) -> np.ndarray | float:
-    """By what factor the other directions of each cell are clearly above the modelled background."""
-    if model.links < MANY_LINKS or model.blend.shape[1] > 1:
-        return 1.0
-    others = vectors.shape[2] * (model.links - model.polarisations)
-    return np.maximum((squared(vectors.reshape(len(vectors), -1)) - significance) / others - 3 / np.sqrt(others), 1)
+def _surroundings(model: Model, energy: np.ndarray, columns: int) -> tuple[np.ndarray, float]:
+    """[delay, doppler]: the energy in the cells around each, and how many dimensions they have in a look.
+
+    With many links that is the cell alone, and with fewer its neighbours in Doppler too. 0 if those are too few.
+    """
+    cells = math.ceil(MANY_LINKS / model.links)
+    if cells == 1:
+        return energy / columns, model.links
+    cells = max(cells, 5) | 1
+    if 2 * cells > model.times.cells:
+        return energy, 0
+    shifts = np.arange(-cells, cells) * energy.shape[1] / model.times.cells / 2
+    total = sum(np.roll(energy, round(shift), axis=1) for shift in shifts)
+    return np.asarray(total) / (2 * columns), cells * model.links
+
+
+def _excess(around: np.ndarray, dimensions: float) -> np.ndarray:
+    """By what factor that energy in so many dimensions is clearly above the modelled background."""
+    return np.maximum(around / dimensions - 3 / math.sqrt(dimensions), 1) if dimensions else np.ones_like(around)
 
 
 def _steer(vectors: np.ndarray, beams: np.ndarray) -> np.ndarray:

@@ -1,26 +1,28 @@
 """The inverse covariance of the background, R^-1, by which the estimator weighs the data.
 
 The background is alike and independent on all links and looks. Its modes over time fall into a few bands, and each band
-has a covariance over tones of its own: one band if the diffuse part is new in every snapshot, two if it is frozen.
+has a covariance over tones of its own: one band if the diffuse part is new in every snapshot, and two if it is frozen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_toeplitz
 
 from chanproc.paths.axis import Axis
 from chanproc.paths.dense import Background, segments
+from chanproc.paths.modes import SNAPSHOTS, Basis
 
-MOST_EXACT = 512
+MOST_EXACT = 600
 """Up to this many tones the covariance is inverted as a matrix."""
 
 _MOST_UNEVEN = 2048  # the same for tones off an even grid, which have no other way
-_MOST_HOLES = 4096
-_RAMP = 0.04  # of a stretch of the band, at each of its edges
+_MOST_HOLES = 2**25  # times the tones
+_MOST_LAGS = 8192
+_BLOCK = 2**19
 
 
 class Weight(Protocol):
@@ -63,44 +65,70 @@ class Exact:
     def levels(self, oversampling: int) -> np.ndarray:
         lag, values = self._lag[self._lag >= 0], self._inverse[self._lag >= 0]
         sums = np.bincount(lag, values.real) + 1j * np.bincount(lag, values.imag)
-        levels = self.axis.quadratic_form(sums[:, None], oversampling)[:, 0]
-        return np.maximum(levels, 1e-9 * levels.max())
+        return _levels(self.axis, sums[:, None], oversampling)
 
     def among(self, tones: np.ndarray) -> np.ndarray:
         """The rows and columns of some tones."""
         return self._inverse[np.ix_(tones, tones)]
 
 
-class Tapered:
-    """D C^-1 D for a long sweep: C is circulant, and D a taper whose short ramps keep leakage out of the quiet delays.
+class Toeplitz:
+    """The inverse for a long stretch of even tones, by FFTs and with no matrix of tones by tones.
 
-    It takes two FFTs and no matrix of tones by tones. The ramps cost about 5 % of the samples.
+    R^-1 = (L(x) L(x)^H - L(z) L(z)^H) / x[0], with x the first column of R^-1, z that reversed, conjugated and shifted
+    by one, and L a lower triangular Toeplitz matrix (Gohberg and Semencul 1972). In a very long stretch x is cut short:
+    that keeps the first lags of R as they are, and continues them as an autoregression.
     """
 
-    def __init__(self, axis: Axis, background: Background) -> None:
-        self.axis, self._taper = axis, np.empty(len(axis))
-        for tones in segments(axis):
-            inward = np.minimum(tones - tones[0], tones[-1] - tones) + 1
-            self._taper[tones] = np.sin(np.pi / 2 * np.minimum(inward / max(_RAMP * len(tones), 16), 1)) ** 2
-        self._overlap = axis.autocorrelation(self._taper)
-        sums = background.correlation(axis.lags) * self._overlap / self._overlap[0]
-        self._inverse = 1 / np.maximum(axis.quadratic_form(sums[:, None], 1), background.noise)
-        self._by_lag = fft.fft(self._inverse[:, 0], norm="forward")
+    def __init__(self, correlation: np.ndarray) -> None:
+        self.length, head = len(correlation), correlation[:_MOST_LAGS]
+        x = np.zeros(self.length, complex)
+        x[: len(head)] = solve_toeplitz(head, np.eye(len(head), 1)[:, 0], check_finite=False)
+        self._columns = np.array([x, np.r_[0, x[:0:-1].conj()]]) / np.sqrt(x[0].real)
+        self._size = fft.next_fast_len(2 * self.length)
+        self._spectra = fft.fft(self._columns, self._size)
 
     def solve(self, x: np.ndarray) -> np.ndarray:
-        taper = self._taper[:, None].astype(x.real.dtype)
-        profile = fft.ifft(self.axis.spread(x * taper), len(self._inverse), axis=0, overwrite_x=True)
-        profile *= self._inverse.astype(x.real.dtype)
-        return fft.fft(profile, axis=0, overwrite_x=True)[self.axis.index] * taper
+        solved, block = np.empty_like(x), max(1, _BLOCK // self._size)
+        for start in range(0, x.shape[1], block):
+            spectrum = fft.fft(x[:, start : start + block].T.astype(complex), self._size)
+            halves = fft.ifft(self._spectra.conj()[:, None] * spectrum, overwrite_x=True)
+            halves[..., self.length :] = 0
+            first, second = self._spectra[:, None] * fft.fft(halves, overwrite_x=True)
+            solved[:, start : start + block] = fft.ifft(first - second, overwrite_x=True)[:, : self.length].T
+        return solved
+
+    def diagonal_sums(self) -> np.ndarray:
+        weighted = fft.fft(self._columns * (self.length - np.arange(self.length)), self._size)
+        first, second = fft.ifft(weighted * self._spectra.conj())[:, : self.length]
+        return first - second
+
+
+class Stretches:
+    """The inverse for a long sweep without holes. Stretches of the band with a gap between them count as independent."""
+
+    def __init__(self, axis: Axis, background: Background) -> None:
+        self.axis, correlation = axis, background.correlation(axis.lags)
+        self._parts = [(slice(t[0], t[-1] + 1), Toeplitz(correlation[: len(t)])) for t in segments(axis)]
+
+    def solve(self, x: np.ndarray) -> np.ndarray:
+        return np.vstack([inverse.solve(x[tones]) for tones, inverse in self._parts])
 
     def levels(self, oversampling: int) -> np.ndarray:
-        sums = self._by_lag[: len(self._overlap)] * self._overlap
-        return self.axis.quadratic_form(sums[:, None], oversampling)[:, 0]
+        sums = np.zeros((len(self.axis.lags), 1), complex)
+        for _, inverse in self._parts:
+            sums[: inverse.length, 0] += inverse.diagonal_sums()
+        return _levels(self.axis, sums, oversampling)
 
     def among(self, tones: np.ndarray) -> np.ndarray:
         """The rows and columns of some tones."""
-        places = self.axis.index[tones]
-        return self._by_lag[np.subtract.outer(places, places)] * np.outer(self._taper[tones], self._taper[tones])
+        blocks = np.array_split(tones, 1 + len(tones) * len(self.axis) // _BLOCK)
+        return np.hstack([self.solve(np.equal.outer(np.arange(len(self.axis)), b) + 0j)[tones] for b in blocks])
+
+
+def _levels(axis: Axis, diagonal_sums: np.ndarray, oversampling: int) -> np.ndarray:
+    levels = axis.quadratic_form(diagonal_sums, oversampling)[:, 0]
+    return np.maximum(levels, 1e-9 * levels.max())
 
 
 class Holed:
@@ -139,7 +167,7 @@ def without_holes(axis: Axis) -> tuple[Axis, np.ndarray, np.ndarray]:
 
 def can_whiten(axis: Axis) -> bool:
     """Whether a coloured covariance over these tones can be inverted in bounded memory."""
-    return len(without_holes(axis)[2]) <= _MOST_HOLES if axis.even else len(axis) <= _MOST_UNEVEN
+    return len(without_holes(axis)[2]) * len(axis) <= _MOST_HOLES if axis.even else len(axis) <= _MOST_UNEVEN
 
 
 def weight_of(axis: Axis, background: Background) -> Weight:
@@ -150,8 +178,8 @@ def weight_of(axis: Axis, background: Background) -> Weight:
     return _coloured(axis, background)
 
 
-def _coloured(axis: Axis, background: Background) -> Exact | Tapered:
-    return Tapered(axis, background) if axis.even and len(axis) > MOST_EXACT else Exact(axis, background)
+def _coloured(axis: Axis, background: Background) -> Exact | Stretches:
+    return Stretches(axis, background) if axis.even and len(axis) > MOST_EXACT else Exact(axis, background)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,20 +201,34 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """R^-1 of a window. `overcount` is how many of its looks hold as much as one independent look."""
+    """R^-1 of a window.
+
+    `overcount` is how many of its looks hold as much as one independent look, and `independent` how many independent
+    samples of equal power the background in one look amounts to.
+    """
 
     bands: tuple[Band, ...]
+    basis: Basis = SNAPSHOTS
     overcount: float = 1.0
+    independent: float = np.inf
+    _rotated: list[np.ndarray] = field(default_factory=list)
 
     @classmethod
-    def white(cls, axis: Axis, modes: int, power: float, overcount: float = 1.0) -> "Weighting":
-        return cls((Band(slice(0, modes), axis, Background(power)),), overcount)
+    def white(cls, axis: Axis, snapshots: int, power: float) -> "Weighting":
+        return cls((Band(slice(0, snapshots), axis, Background(power)),))
 
     @property
     def is_white(self) -> bool:
         return len(self.bands) == 1 and not self.bands[0].background.modes
 
+    def in_modes(self, y: np.ndarray) -> np.ndarray:
+        """y[tone, snapshot, ...] as [tone, mode, ...]. The last answer is kept, as a climb asks for it at each step."""
+        if not self._rotated or self._rotated[0] is not y:
+            self._rotated[:] = y, self.basis.to_modes(y, 1)
+        return self._rotated[1]
+
     def solve(self, y: np.ndarray) -> np.ndarray:
-        """R^-1 y for y[tone, mode, ...]."""
-        parts = [band.weight.solve(y[:, band.modes].reshape(len(y), -1)) for band in self.bands]
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)).reshape(y.shape)
+        """R^-1 y for y[tone, snapshot, ...]."""
+        modes = self.in_modes(y)
+        parts = [band.weight.solve(modes[:, band.modes].reshape(len(y), -1)) for band in self.bands]
+        return self.basis.to_snapshots((parts[0] if len(parts) == 1 else np.hstack(parts)).reshape(y.shape), 1)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from chanproc.antennas.ambiguity import ambiguities
-from chanproc.paths.axis import EARLIEST, tone_axis
+from chanproc.delay.profile import EARLIEST
+from chanproc.paths.axis import tone_axis
 from chanproc.paths.synthesis import Sounder
 from chanproc.stages.base import Inputs
 from chanproc.stages.paths.settings import PathSettings

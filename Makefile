@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint test-slurm reference
+.PHONY: run test lint test-slurm test-install reference
 
 # The synthetic example, from raw files to the report.
 run: $(VENV)/.run
@@ -21,6 +21,10 @@ lint: $(VENV)/.lint
 # Starts a private one-node SLURM. Needs root and the packages named in docs/cluster.md.
 test-slurm: $(VENV)/.test $(VENV)/.slurm
 	unshare -nm bash tests/slurm/with_slurm.sh $(BIN)/pytest -q -m slurm tests/slurm
+
+# Installs a wheel, and the committed tree from its git URL, into clean environments, and runs the example there.
+test-install: $(VENV)/.test
+	$(BIN)/pytest -q -m install tests/project
 
 # docs/settings.md and docs/columns.md, from the code.
 reference: $(VENV)/.run

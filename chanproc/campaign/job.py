@@ -5,6 +5,7 @@ Each kind of job imports its libraries when it is called, as a campaign starts m
 
 import logging
 import os
+import resource
 import sys
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
@@ -93,6 +94,13 @@ def _pages(order: dict[str, Any], results: Path, forced: bool, workers: int, pro
     return [file for files in side_by_side(page, order["tasks"], workers) for file in files]
 
 
+def _usage() -> tuple[float, float]:
+    """CPU seconds and peak megabytes, exactly: Snakemake's benchmark files look at a long job only twice a minute."""
+    usages = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    peak = max(usage.ru_maxrss for usage in usages) * (1 if sys.platform == "darwin" else 1024)
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages), peak / 1e6
+
+
 def main(rule: str, name: str, workers: str) -> int:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[variable] = "1"  # before NumPy loads: sums must not depend on the number of cores
@@ -109,7 +117,7 @@ def main(rule: str, name: str, workers: str) -> int:
     except (MemoryError, BrokenExecutor):
         log.error("Out of memory. Run again with fewer cores or shorter windows; finished results are kept.")
     else:
-        log.info("done")
+        log.info("Done in %.2f s of CPU time; the largest process held %.0f MB.", *_usage())
         return 0
     return 1
 

@@ -10,7 +10,7 @@ from chanproc.export.paths import zenith
 
 _ANGLES = {"aod": "c_asd_deg", "aoa": "c_asa_deg", "zod": "c_zsd_deg", "zoa": "c_zsa_deg"}
 COLUMNS = ["cluster", "kind", "normalized_delay", "power_db", *(f"{name}_deg" for name in _ANGLES), "delay_spread_ns"]
-COLUMNS += _ANGLES.values()
+COLUMNS += [*_ANGLES.values(), "xpr_db"]
 
 
 def angular_spread(angle: ArrayLike, power: ArrayLike) -> FloatArray:
@@ -41,6 +41,7 @@ def cdl_table(paths: pd.DataFrame) -> pd.DataFrame:
         "normalized_delay": (delays - delays.min()) / (spread or 1),
         "power_db": 10 * np.log10(power / power.max()),
         "delay_spread_ns": spread,
+        "xpr_db": paths["xpr_db"].mean() if "xpr_db" in paths.columns else np.nan,
     }
     angles = np.radians(aod), np.radians(aoa), zenith(np.radians(eod)), zenith(np.radians(eoa))
     spread_out = np.bincount(row_of_path) > 1

@@ -1,14 +1,15 @@
-"""Sets the true values of a synthetic measurement beside its estimates."""
+"""Sets the true values of a measurement beside its estimates."""
 
 import numpy as np
 import pandas as pd
 
-from chanproc.report.markup import shown
-from chanproc.report.summary import typical
+from chanproc.report.summary import typical, wrap_degrees
 from chanproc.report.views import CampaignView, MeasurementView
 
 _KEYS = ("window", "rx", "tx")
+_PATH_COLUMNS = ("power_db", "delay_ns", "aoa_deg", "aod_deg", "doppler_hz")
 _MATCH_DEG = 10.0
+_POWER_SCALE = {"power_db": 10.0}
 
 COMPARISON_COLUMNS = {
     "Estimate": "The median where the true value covers several windows or links.",
@@ -58,42 +59,48 @@ def _compared(true: dict, estimates: pd.DataFrame, turn: int, count: int) -> tup
     estimate = found.value if found else missing
     error = estimate - truth if isinstance(estimate, float) and isinstance(truth, float) else np.nan
     if true["column"].endswith("_deg"):
-        error = (error + 180) % 360 - 180
+        error = float(wrap_degrees(error))
     deviation = estimates["std"].iloc[0] if "std" in estimates and len(estimates) == 1 else np.nan
-    return quantity, ", ".join(filter(None, where)), truth, estimate, float(f"{error:.2g}"), float(f"{deviation:.2g}")
+    return quantity, ", ".join(filter(None, where)), truth, estimate, _rough(error), _rough(deviation)
 
 
 def compare_paths(view: MeasurementView) -> tuple[pd.DataFrame, str]:
-    """The true paths of the window that the page shows, each with its estimate, and a sentence on how many have one.
-
-    Paths are paired one to one, so that as many as possible lie within one delay bin and 10 degrees of each other.
-    """
+    """The true paths of the window that the page shows, each with its estimate's errors, and a sentence on both."""
     true, found = view.true_paths(view.window), view.campaign.rows_of("paths", view.id)
-    if true.empty or "paths" not in view or "H" not in view["ingest"].variables:
+    columns = [name for name in _PATH_COLUMNS if name in true.columns]
+    if not columns or "paths" not in view or "H" not in view["ingest"].variables:
         return pd.DataFrame(), ""
-    from scipy.optimize import linear_sum_assignment
-
-    found = found[found["window"] == view.window] if len(found) else found
-    columns = [name for name in ("delay_ns", "aoa_deg", "aod_deg", "doppler_hz", "power_db") if name in true.columns]
-    true = true[columns].sort_values(columns[0]) if columns else true
-    errors = found.reindex(columns=columns).to_numpy(float)[None] - true[columns].to_numpy(float)[:, None]
-    angles = np.char.endswith(columns, "_deg")
-    errors[..., angles] = (errors[..., angles] + 180) % 360 - 180
+    true = true[columns].sort_values(columns[0], ascending=columns[0] != "power_db")
+    found = found[found["window"] == view.window].reindex(columns=columns)
     delay_bin = 1e9 / (np.ptp(view.channel.frequencies) or np.nan)
-    limits = np.where(angles, _MATCH_DEG, np.where(np.equal(columns, "delay_ns"), delay_bin, np.inf))
-    distance = np.nan_to_num(np.abs(errors) / limits).max(axis=-1, initial=0)
-    pairs = zip(*linear_sum_assignment(np.where(distance <= 1, distance, 1e6)), strict=True)
-    paired = np.full((len(true), len(columns)), np.nan)
-    hits = [pair for pair in pairs if distance[pair] <= 1]
-    for pair in hits:
-        paired[pair[0]] = errors[pair]
+    errors, hits = _paired_errors(true, found, {"delay_ns": delay_bin, "aoa_deg": _MATCH_DEG, "aod_deg": _MATCH_DEG})
     table = {}
-    for number, name in enumerate(columns):
-        table[f"true {name}"] = true[name].to_numpy()
-        table[f"error of {name}"] = np.array([float(f"{error:.2g}") for error in paired[:, number]])
-    within = f"{shown(delay_bin)} ns and {_MATCH_DEG:.0f}°" if np.isfinite(delay_bin) else f"{_MATCH_DEG:.0f}°"
+    for name in columns:
+        table |= {f"true {name}": true[name].to_numpy(), f"error of {name}": errors[name].map(_rough).to_numpy()}
+    within = f"{delay_bin:.3g} ns and {_MATCH_DEG:.0f}°" if np.isfinite(delay_bin) else f"{_MATCH_DEG:.0f}°"
     sentence = (
-        f"Window {view.window}: {len(hits)} of {len(true)} true paths have an estimate within {within}. "
-        f"Estimates without a true path: {len(found) - len(hits)}."
+        f"Window {view.window}: {hits} of {len(true)} true paths have an estimate of their own within {within}; "
+        f"paths too close to be resolved share one. Estimates without a true path: {len(found) - hits}."
     )
     return pd.DataFrame(table), sentence
+
+
+def _paired_errors(true: pd.DataFrame, found: pd.DataFrame, limits: dict[str, float]) -> tuple[pd.DataFrame, int]:
+    """Pair paths one to one, as many as possible within the limits; among those, the closest, also in power."""
+    from scipy.optimize import linear_sum_assignment
+
+    errors = found.to_numpy(float)[None] - true.to_numpy(float)[:, None]
+    angles = [name.endswith("_deg") for name in true.columns]
+    errors[..., angles] = wrap_degrees(errors[..., angles])
+    sizes = np.nan_to_num(np.abs(errors))
+    near = ~np.any(sizes > [limits.get(name, np.inf) for name in true.columns], axis=-1)
+    cost = np.nansum((sizes / [(limits | _POWER_SCALE).get(name, np.inf) for name in true.columns]) ** 2, axis=-1)
+    rows, partners = linear_sum_assignment(np.where(near, cost, 1e9))
+    hit = near[rows, partners]
+    paired = np.full(true.shape, np.nan)
+    paired[rows[hit]] = errors[rows[hit], partners[hit]]
+    return pd.DataFrame(paired, columns=true.columns), int(hit.sum())
+
+
+def _rough(value: float) -> float:
+    return float(f"{value:.2g}")

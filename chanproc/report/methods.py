@@ -7,10 +7,21 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from chanproc.report.markup import HtmlTable, counted, html_table
+from chanproc.report.markup import HtmlTable, counted, html_table, shown, with_prefix
 from chanproc.results import Results
 from chanproc.stages import STAGE_NAMES, load_stage
 from chanproc.stages.base import Stage
+from chanproc.stages.setup import Setup
+
+_STEPS = {"interval_s": "s", "step_m": "m"}
+_CORRECTIONS = {
+    "conjugate": "the samples were conjugated",
+    "gain_variable": "the receiver's gain was divided out",
+    "background": "a background measurement was subtracted",
+    "calibration": "a calibration measurement was divided out",
+    "correction": "a table of corrections over frequency was applied",
+    "delay_offset_s": "a delay of {} s was taken off",
+}
 
 
 @dataclass(frozen=True)
@@ -28,13 +39,11 @@ def methods_page(results: Results) -> dict[str, Any]:
     for name, settings in run["settings"]["sources"].items():
         done = measurements[(measurements["source"] == name) & (measurements["status"] == "ok")]
         used = set(" ".join(done["stages"]).split())
-        stages = [load_stage(stage) for stage in STAGE_NAMES if stage in used]
-        steps = [_step(stage, settings.get(stage.name) or {}, references) for stage in stages]
-        paragraph = (
-            f"The {counted(len(done), 'measurement')} of \u201c{name}\u201d {'was' if len(done) == 1 else 'were'} "
-            f"processed with chanproc {run['versions']['chanproc']} in these steps: {'; '.join(steps)}."
-        )
-        sources.append(SourceMethods(name, paragraph if steps else "", _settings_table(settings, stages)))
+        stages = [load_stage(stage) for stage in STAGE_NAMES[1:] if stage in used]
+        steps = [_step(stage, settings[stage.name], references) for stage in stages]
+        analysis = f"The analysis with chanproc {run['versions']['chanproc']} comprised: {'; '.join(steps)}."
+        paragraph = f"{_data(name, done)} {_corrections(settings)}{analysis}" if steps else ""
+        sources.append(SourceMethods(name, paragraph, _settings_table(settings, stages)))
     return {
         "sources": sources,
         "references": references,
@@ -45,6 +54,32 @@ def methods_page(results: Results) -> dict[str, Any]:
             for name, table in run["tables"].items()
         },
     }
+
+
+def _data(name: str, measurements: pd.DataFrame) -> str:
+    """A sentence on what was recorded. What differs between the measurements is given as a range."""
+
+    def span(column: str, unit: str = "") -> str:
+        ends = dict.fromkeys([measurements[column].min(), measurements[column].max()])
+        return " to ".join(with_prefix(end, unit) if unit else shown(end) for end in ends)
+
+    opening = f"The set \u201c{name}\u201d has {counted(len(measurements), 'measurement')}"
+    if measurements["tones"].isna().all():
+        return f"{opening}, given as lists of paths."
+    parts = []
+    if measurements[["rx_ports", "tx_ports"]].max(axis=None) > 1:
+        parts.append(f"{span('rx_ports')} receive and {span('tx_ports')} transmit ports")
+    if measurements["tones"].max() > 1:
+        parts.append(f"{span('tones')} tones over {span('bandwidth_hz', 'Hz')}")
+    if measurements["snapshots"].max() > 1:
+        steps = [span(key, unit) for key, unit in _STEPS.items() if measurements[key].notna().any()]
+        parts.append(f"{span('snapshots')} snapshots" + (f" {steps[0]} apart" if steps else ""))
+    return f"{opening} at {span('carrier_hz', 'Hz')}" + (f", with {', '.join(parts)}." if parts else ".")
+
+
+def _corrections(source: Mapping[str, Any]) -> str:
+    made = [text.format(_text(source[key])) for key, text in _CORRECTIONS.items() if source[key]]
+    return f"Beforehand, {', '.join(made)}. " if made else ""
 
 
 def _step(stage: Stage[Any], settings: Mapping[str, Any], references: list[str]) -> str:
@@ -62,7 +97,8 @@ def _defaults(stage: Stage[Any]) -> dict[str, Any]:
 
 
 def _settings_table(source: Mapping[str, Any], stages: list[Stage[Any]]) -> HtmlTable:
-    described = {key: field.description for key, field in load_stage("ingest").settings.model_fields.items()}
+    fields = load_stage("ingest").settings.model_fields | Setup.model_fields
+    described = {key: field.description for key, field in fields.items()}
     rows = [
         (key, _text(value), "", described.get(key) or "")
         for key, value in source.items()

@@ -94,8 +94,7 @@ def _recording_facts(channel: Channel) -> list[tuple[str, str]]:
 def _tiles(view: MeasurementView) -> list[dict[str, Any]]:
     tiles = []
     for headline in HEADLINES:
-        rows = view.campaign.rows_of(headline.table, view.id)
-        if headline.column in rows.columns and (found := typical(rows[headline.column])):
+        if found := typical(headline.select(view.campaign.rows_of(headline.table, view.id))["value"]):
             tiles.append({"name": headline.name, "unit": headline.unit, "value": found.value, "spread": found.spread})
     return tiles
 
@@ -123,7 +122,7 @@ def _reasons(notes: pd.Series, table: str) -> list[str]:
     """Why figures are missing, the most frequent reason first."""
     counts = notes[notes.notna() & (notes != "")].value_counts()
     reasons = [
-        str(text) if count == len(notes) else f"{text} ({count} of {len(notes)} {table})"
+        str(text).rstrip(".") + ("" if count == len(notes) else f" ({count} of {len(notes)} {table})")
         for text, count in counts.iloc[:_MOST_REASONS].items()
     ]
     others = len(counts) - len(reasons)

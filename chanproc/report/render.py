@@ -1,5 +1,6 @@
 """Draws a figure in the report's style and gives it as a file's bytes."""
 
+import gc
 import io
 import warnings
 from collections.abc import Iterator, Sequence
@@ -37,20 +38,23 @@ class Rendered:
 
 def render(plot: Plot[View], view: View, formats: Sequence[str] = ("svg",)) -> Rendered:
     """Draw once, lay out once, and save. The same results give the same bytes."""
-    with _styled():
-        figure = Figure(figsize=plot.size, dpi=72, layout="constrained")
-        FigureCanvasSVG(figure)
-        remark = plot.draw(figure, view)
-        if not figure.axes:
-            raise NotEstimable("there is nothing to draw")
-        for axes in figure.axes:
-            _label_logarithms_plainly(axes)
-            _rasterise_crowds(axes)
-        # With the engine left on, saving would first draw the whole figure a second time.
-        ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
-        figure.set_layout_engine(None)
-        content = {name: _saved(figure, name) for name in formats}
-    return Rendered(content, f"{plot.caption} {remark or ''}".strip())
+    with _styled(), _garbage_kept():
+        return _drawn(plot, view, formats)
+
+
+def _drawn(plot: Plot[View], view: View, formats: Sequence[str]) -> Rendered:
+    figure = Figure(figsize=plot.size, dpi=72, layout="constrained")
+    FigureCanvasSVG(figure)
+    remark = plot.draw(figure, view)
+    if not figure.axes:
+        raise NotEstimable("there is nothing to draw")
+    for axes in figure.axes:
+        _label_logarithms_plainly(axes)
+        _rasterise_crowds(axes)
+    # With the engine left on, saving would first draw the whole figure a second time.
+    ConstrainedLayoutEngine(w_pad=0.06, h_pad=0.05).execute(figure)
+    figure.set_layout_engine(None)
+    return Rendered({name: _saved(figure, name) for name in formats}, f"{plot.caption} {remark or ''}".strip())
 
 
 def save_figures(
@@ -80,6 +84,18 @@ def _styled() -> Iterator[None]:
     with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the browser has fonts for any script
         yield
+
+
+@contextmanager
+def _garbage_kept() -> Iterator[None]:
+    """A figure that outlives a garbage collection is later freed only by a slow search of all objects."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _label_logarithms_plainly(axes: Axes) -> None:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from chanproc.channel import FloatArray
 from chanproc.report.markup import shown
 from chanproc.report.views import CampaignView
 
@@ -18,6 +20,13 @@ class Headline:
     name: str
     unit: str = ""
     distribution: bool = True
+    model: str = ""  # in the table of parameters, where `column` names the parameter
+
+    def select(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """``id`` and ``value`` of the rows that speak of it."""
+        if self.model and len(rows):
+            return rows.loc[(rows["model"] == self.model) & (rows["parameter"] == self.column), ["id", "value"]]
+        return rows.reindex(columns=["id", self.column]).set_axis(["id", "value"], axis="columns")
 
     @property
     def label(self) -> str:
@@ -26,10 +35,11 @@ class Headline:
 
 HEADLINES = (
     Headline("links", "path_gain_db", "Path gain", "dB"),
+    Headline("parameters", "exponent", "Path-loss exponent", distribution=False, model="path_loss"),
     Headline("links", "rms_delay_spread_ns", "RMS delay spread", "ns"),
     Headline("links", "rms_doppler_spread_hz", "RMS Doppler spread", "Hz"),
     Headline("links", "k_rice_db", "Rice K", "dB"),
-    Headline("windows", "paths", "Paths"),
+    Headline("windows", "paths", "Paths", distribution=False),
     Headline("windows", "clusters", "Clusters", distribution=False),
     Headline("windows", "capacity_measured", "Capacity", "bit/s/Hz"),
     Headline("links", "best_distribution", "Fading", distribution=False),
@@ -50,7 +60,7 @@ def typical(column: pd.Series) -> Typical | None:
     """Sum up a column; None if it has no values."""
     if not pd.api.types.is_numeric_dtype(column):
         counts = column[column != ""].value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        shares = ", ".join(f"{text} {count / counts.sum():.0%}" for text, count in counts.iloc[:5].items())
+        shares = ", ".join(f"{text} {count / counts.sum():.0%}" for text, count in counts.iloc[:2].items())
         return Typical(str(counts.index[0]), shares if len(counts) > 1 else "", counts.sum()) if len(counts) else None
     values = column.dropna().to_numpy(float)
     if not values.size:
@@ -58,24 +68,22 @@ def typical(column: pd.Series) -> Typical | None:
     azimuths = str(column.name).endswith("_deg") and values.min() < 0
     if azimuths:  # 179° and -179° lie either side of 180°, not of 0°
         centre = np.angle(np.exp(1j * np.radians(values)).sum(), deg=True)
-        values = centre + _wrapped(values - centre)
+        values = centre + wrap_degrees(values - centre)
     with np.errstate(invalid="ignore"):
         figures = np.array([values.min(), np.median(values), values.max()])
-    least, median, greatest = (_wrapped(figures) if azimuths else figures).tolist()
+    least, median, greatest = (wrap_degrees(figures) if azimuths else figures).tolist()
     return Typical(median, "" if least == greatest else f"{shown(least)} to {shown(greatest)}", values.size)
 
 
-def _wrapped(degrees: np.ndarray) -> np.ndarray:
-    return (degrees + 180) % 360 - 180
+def wrap_degrees(angle: ArrayLike) -> FloatArray:
+    return (np.asarray(angle, float) + 180) % 360 - 180
 
 
 def headline_values(view: CampaignView, headline: Headline) -> pd.Series:
     """The typical value of each measurement that has one, by id."""
-    table = view.results.tables.get(headline.table)
-    if table is None or headline.column not in table.columns:
-        return pd.Series(dtype=float)
-    if pd.api.types.is_numeric_dtype(table[headline.column]):
-        return table.groupby("id")[headline.column].median().dropna()
-    counts = table[table[headline.column] != ""].groupby(["id", headline.column]).size()
+    rows = headline.select(view.results.tables.get(headline.table, pd.DataFrame()))
+    if pd.api.types.is_numeric_dtype(rows["value"]):
+        return rows.groupby("id")["value"].median().dropna()
+    counts = rows[rows["value"] != ""].groupby(["id", "value"]).size()
     ranked = counts.sort_values(ascending=False, kind="stable").index.to_frame(index=False)
-    return ranked.drop_duplicates("id").set_index("id")[headline.column]
+    return ranked.drop_duplicates("id").set_index("id")["value"]

@@ -1,4 +1,4 @@
-"""Reads the true values of a synthetic campaign.
+"""Reads the values that are known beforehand, as in a synthetic campaign.
 
 A truth table has a row for each value: ``file``, ``table``, ``column`` and ``value``, and where they narrow it down
 ``window``, ``rx``, ``tx`` and ``path``. With a ``model``, the value is a row of parameters.csv and ``column`` names

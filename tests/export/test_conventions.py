@@ -127,6 +127,7 @@ def rays(cluster, delay_ns, power_db, aoa, zoa):
             "aod_deg": -aoa / 2 + 5 * RAYS,
             "eoa_deg": 90 - zoa + 3 * RAYS,
             "eod_deg": np.nan,
+            "xpr_db": 10 + RAYS,
         }
     )
 
@@ -140,7 +141,7 @@ def test_a_delay_line_comes_back_from_its_rays():
     np.testing.assert_allclose(line["normalized_delay"] * line["delay_spread_ns"], [0, 100], atol=1e-9)
     expected = [[0, -89, 178, 100], [-3, 30, -60, 80]]
     np.testing.assert_allclose(line[["power_db", "aod_deg", "aoa_deg", "zoa_deg"]], expected, atol=1e-9)
-    np.testing.assert_allclose(line[["c_asa_deg", "c_asd_deg", "c_zsa_deg"]], [[11, 5, 3]] * 2, rtol=3e-3)
+    np.testing.assert_allclose(line[["c_asa_deg", "c_asd_deg", "c_zsa_deg", "xpr_db"]], [[11, 5, 3, 10]] * 2, rtol=3e-3)
     assert line[["zod_deg", "c_zsd_deg"]].isna().all(axis=None)
 
 

@@ -58,7 +58,7 @@ return seen;
 
 def test_a_thousand_measurements_can_be_paged_sorted_and_filtered(copied, tmp_path):
     ids = np.array([f"run{number}" for number in range(1000)])
-    gains = np.r_[np.nan, np.linspace(5, -99, 999).round(2)]
+    gains = np.r_[np.nan, np.linspace(0.8, -99, 999).round(1)]
     for name, changed in (("measurements", {}), ("links", {"path_gain_db": gains})):
         rows = copied.table(name).iloc[[0] * 1000].assign(id=ids, file=ids, **changed)
         write_csv(copied.folder / "tables" / f"{name}.csv", rows)

@@ -97,6 +97,7 @@ def test_the_truth_stands_beside_the_estimates(finished):
 
 def test_the_methods_name_what_ran_with_its_settings_and_references(finished):
     read = page(finished, "methods.html")
+    assert "1 measurement at 3 GHz, with 4 receive and 1 transmit ports, 48 tones over 4" in read.text
     assert re.search(r"method kpowermeans, delay_weight 3\) \[\d", read.text)
     assert all(reference in read.text for reference in load_stage("paths").references)
     assert not all(reference in read.text for reference in load_stage("doppler").references)
@@ -125,7 +126,7 @@ def test_a_figure_that_fails_costs_nothing_else(copied, monkeypatch):
     written = write_page(copied, ARRAY, ReportSettings())
     assert sorted(written[0].parent.iterdir()) == sorted(written) and written[1].name == "delay-n2.svg"
     text = page(copied, ARRAY).text
-    assert "\u201cTitle 0\u201d could not be drawn" in text and "\u201cTitle 1\u201d: too few tones" in text
+    assert "\u201cTitle 0\u201d could not be drawn" in text and "Title 1: too few tones" in text
 
 
 def test_a_full_disk_fails_the_job_and_leaves_the_old_page(copied, monkeypatch):

@@ -19,16 +19,16 @@ def _distribution(headline: Headline, figure: Figure, view: CampaignView) -> str
     axes = figure.subplots()
     for source, own in rows.groupby("source", sort=False):
         number = sources.index(source)
-        label = f"{literal(source)} ({own['id'].nunique()})"
+        label = literal(source)
         line = LINE_STYLES[number % len(LINE_STYLES)]
         ecdf(axes, own[headline.column], color=colour(number), linestyle=line, label=label)
-    axes.set(xlabel=headline.label, ylabel=f"Share of {headline.table} at or below", ylim=(0, 1.02))
+    axes.set(xlabel=headline.label, ylabel="Share at or below", ylim=(0, 1.02))
     if not axes.lines:
         raise NotEstimable("no value is finite")
-    axes.legend(loc="lower right", title="Source (measurements)", title_fontsize=8)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.1)
     below = int(np.isneginf(rows[headline.column]).sum())
     remark = f" Those at minus infinity ({below:,}) raise the start of the curve." if below else ""
-    return f"{counted(len(rows), headline.table.removesuffix('s'))} in all.{remark}"
+    return f"In all {len(rows):,}, of {counted(rows['id'].nunique(), 'measurement')}.{remark}"
 
 
 _COVERS = {"links": "Every window of every link counts once.", "windows": "Every window counts once."}

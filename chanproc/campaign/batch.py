@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -175,11 +175,6 @@ def _store(batch: Batch, path: Path, task: Task, result: xr.Dataset, found: list
         raise _ResultLost(error.errno, error.strerror or str(error), str(path)) from error
 
 
-@lru_cache(maxsize=64)
-def _validated(model: Any, text: str) -> Any:
-    return model.model_validate(json.loads(text))
-
-
 def _inputs(batch: Batch, task: Task) -> Inputs[Any]:
     @cache
     def result(stage: str, *only: str) -> xr.Dataset:
@@ -187,8 +182,8 @@ def _inputs(batch: Batch, task: Task) -> Inputs[Any]:
 
     inputs = Inputs(
         name=task["name"],
-        settings=_validated(batch.stage.settings, task["settings"]),
-        setup=_validated(Setup, task["setup"]),
+        settings=batch.stage.settings.model_validate(json.loads(task["settings"])),
+        setup=Setup.model_validate(json.loads(task["setup"])),
         folder=batch.folder,
         files=[RawFile(Path(path), index) for path, index in task["files"]],
         result=result,

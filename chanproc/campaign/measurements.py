@@ -94,7 +94,8 @@ def _open_sheet(campaign: Campaign, found: Survey) -> Sheet:
 
 
 def _matches(campaign: Campaign, name: str, not_raw: set[str], found: Survey) -> list[Match]:
-    source, matches = campaign.sources[name], {}
+    source = campaign.sources[name]
+    matches: dict[str, Match] = {}
     uneven = ("frequency", "time") if source.time_variable else ("frequency",)
     for text in source.files:
         try:
@@ -115,7 +116,7 @@ def _matches(campaign: Campaign, name: str, not_raw: set[str], found: Survey) ->
 
 def _one_of_each_pair(names: list[str]) -> list[str]:
     """A recording that comes as several files, as SigMF does, counts once."""
-    kept, covered = [], set()
+    kept, covered = [], set[str]()
     for name in names:
         if name not in covered:
             kept.append(name)

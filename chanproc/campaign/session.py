@@ -35,7 +35,7 @@ def forget_incomplete(results: Path, jobs: list[Job]) -> None:
 def rules_after(jobs: list[Job], rules: Collection[str]) -> set[str]:
     """The rules, those that do a part of their work, and all that follow them."""
     found = {*rules, *(job.rule for job in jobs if job.rule.removesuffix("_part") in rules)}
-    manifests = set()
+    manifests: set[str] = set()
     for job in jobs:
         if job.rule in found or manifests.intersection(job.needs):
             found.add(job.rule)
@@ -73,7 +73,7 @@ def prepare(results: Path, jobs: list[Job], forced: Collection[str], context: di
     for job in jobs:
         if not (path := results / order_path(job.rule, job.name)).exists():
             write_json(path, job.order)
-    stored = [vars(job) | {"order": {}} for job in jobs]
+    stored: list[dict[str, object]] = [vars(job) | {"order": {}} for job in jobs]
     write_json(
         results / RUN_PATH, {"format_version": FORMAT_VERSION, "forced": sorted(forced), "jobs": stored} | context
     )

@@ -1,5 +1,6 @@
 """What every reader gives back, and how a reader is declared."""
 
+import errno
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ Region = tuple[slice, ...]
 COPY_AGAIN = "Copy or export the file again."
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_MACHINE_FAULTS = (errno.EIO, errno.ENOSPC, errno.ENOMEM, errno.EMFILE, errno.ESTALE)
 _PART_NAMES = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
 
 
@@ -159,5 +161,7 @@ def library_errors(path: Path, expected: str) -> Iterator[None]:
     except (ChanprocError, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
+            raise
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(path, expected, f"a damaged or cut-off one ({cause})", COPY_AGAIN) from error

@@ -1,5 +1,6 @@
 """Finds the block of numbers in an exported table, and the names above it."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,8 +48,9 @@ def find_separator(path: Path, text: str) -> str:
 
 
 def has_numbers(path: Path, text: str) -> bool:
-    """Whether the start of a file holds rows of several numbers."""
-    return any(map(_is_data, split_rows(path, text, find_separator(path, text))))
+    """Whether the start of a file holds rows of several numbers, or a column of them."""
+    rows = list(itertools.islice(split_rows(path, text, find_separator(path, text)), _SAMPLE_LINES))
+    return any(map(_is_data, rows)) or sum(map(_starts_with_number, rows)) > len(rows) / 2
 
 
 def to_numbers(path: Path, names: list[str], rows: list[Row], separator: str, decimal: str | None) -> np.ndarray:
@@ -145,7 +147,8 @@ def _first_data_row(rows: list[Row]) -> int | None:
             below = next((n for n in range(k + 1, min(k + 4, len(rows))) if _starts_with_number(rows[n])), None)
             if below is not None:
                 return below
-    return next((k for k, row in enumerate(rows) if _is_data(row)), None)
+    found = (k for is_first in (_is_data, _starts_with_number) for k, row in enumerate(rows) if is_first(row))
+    return next(found, None)
 
 
 def _starts_with_number(row: Row) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from chanproc.errors import InputError
 from chanproc.formats.base import COPY_AGAIN, Format, Known, ReadOptions, Variable, in_memory, join_parts, read_bytes
 from chanproc.formats.decimals import has_decimal_commas, split_numbers, to_floats
+from chanproc.formats.headings import read_heading
 from chanproc.formats.lif import peek_lines, read_lines
 from chanproc.formats.rows import is_remark
 from chanproc.formats.variables import HEAD_BYTES
@@ -122,15 +123,26 @@ def _read_fastcw(path: Path, options: ReadOptions) -> list[Variable]:
 
 
 def _is_fastcw(path: Path, head: bytes) -> bool:
-    """One column or one row of numbers, or FORM1 points whose mantissas fill their 16 bits."""
+    """Text of that kind, or FORM1 points whose mantissas fill their 16 bits."""
     if (text := peek_lines(head)) is not None:
-        lines = [line.strip().rstrip(",;") for line in text.split("\n") if line.strip(' \t,;"')]
-        numeric = [line for line in lines[:200] if _is_numbers(line[:2000].rstrip("eE+-"))]
-        comma = has_decimal_commas(numeric)
-        widths = [len(split_numbers(line, comma)) for line in numeric]
-        return len(numeric) > len(lines[:200]) / 2 and sum(widths) >= 16 and (len(widths) == 1 or max(widths) == 1)
+        return _is_fastcw_text(text)
     points = np.frombuffer(head, _FORM1, len(head) // _FORM1.itemsize)
     return len(points) >= 8 and not _wild_points(points).size and bool(np.mean(_mantissas(points) >= 2**13) > 0.95)
+
+
+def _is_fastcw_text(text: str) -> bool:
+    """One column or row of numbers. Under a name such as "level (dB)", or all of one sign, they may be levels."""
+    lines = [line.strip().rstrip(",;") for line in text.split("\n") if line.strip(' \t,;"')]
+    numeric = [line for line in lines[:400] if _is_numbers(line[:2000].rstrip("eE+-"))]
+    if len(numeric) <= len(lines[:400]) / 2:
+        return False
+    comma = has_decimal_commas(numeric)
+    rows = [split_numbers(line, comma) for line in numeric]
+    widths, titles = [len(row) for row in rows], lines[: lines.index(numeric[0])]
+    if sum(widths) < 16 or (len(rows) > 1 and max(widths) > 1):
+        return False
+    names_levels = any(read_heading(title).role in ("db", "linear", "magnitude") for title in titles[-1:])
+    return not names_levels and len({item.startswith("-") for row in rows for item in row}) == 2
 
 
 def _read_transfer(form: int, path: Path, options: ReadOptions) -> list[Variable]:

@@ -4,6 +4,7 @@ In Ilmenau's layout each scale lies under ``MetaData/<label>/`` beside the data,
 the factor to SI units.
 """
 
+import re
 from dataclasses import dataclass, replace
 
 import h5py
@@ -14,15 +15,14 @@ from chanproc.formats.base import FREQUENCY_UNITS, TIME_UNITS, Known, Variable, 
 from chanproc.formats.hdf5 import dotted, text_attribute
 from chanproc.formats.hdf5_regions import EXPECTED, DatasetReader, open_hdf5
 
-_AXIS_WORDS = {
-    "time": ("time", "snapshot", "snapshots", "timestamp", "t"),
-    "rx": ("rx", "receiver", "rxport", "rxantenna"),
-    "tx": ("tx", "transmitter", "txport", "txantenna"),
-    "frequency": ("frequency", "frequencies", "freq", "subcarrier", "tone", "f"),
-    "delay": ("delay", "tau"),
-    "repeat": ("repeat",),
+_AXIS_LABELS = {
+    "time": "t|time.*|snapshot.*",
+    "rx": "rx.*|receive.*",
+    "tx": "tx.*|transmit.*",
+    "frequency": "f|freq.*|subcarrier.*|tones?",
+    "delay": "delays?|tau",
+    "repeat": "repeats?",
 }
-_AXES = {word: axis for axis, words in _AXIS_WORDS.items() for word in words}
 _UNITS = {"frequency": FREQUENCY_UNITS, "time": TIME_UNITS, "delay": TIME_UNITS}
 _NANOSECONDS_SINCE_1970 = 1e17
 
@@ -99,13 +99,13 @@ def _labelled(variable: Variable, variables: list[Variable]) -> Variable:
     if not dimensions or not all(dimension.label for dimension in dimensions):
         return variable
     words = ["".join(filter(str.isalpha, dimension.label.lower())) for dimension in dimensions]
-    axes = tuple(_AXES.get(word, word) for word in words)
+    axes = tuple(next((axis for axis, form in _AXIS_LABELS.items() if re.fullmatch(form, w)), w) for w in words)
     values = {axis: _in_si(axis, dimension) for axis, dimension in zip(axes, dimensions, strict=True) if axis in _UNITS}
     with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
         scaler = _scaler(_dataset(file, variable))
     read = variable.read if scaler in (None, 1.0) else lambda region: variable.read(region) * scaler
     known = Known(axes, values.get("frequency"), values.get("time"), values.get("delay"))
-    return replace(variable, read=read, known=known, is_channel=set(axes) <= set(_AXIS_WORDS))
+    return replace(variable, read=read, known=known, is_channel=set(axes) <= set(_AXIS_LABELS))
 
 
 def _in_si(axis: str, dimension: Dimension) -> np.ndarray | None:

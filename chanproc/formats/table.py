@@ -20,7 +20,7 @@ from chanproc.formats.text import peek_text
 
 NAME = "trace"
 _Columns = dict[str, tuple[Heading, np.ndarray]]
-_NAME_THEM = "Name them with `columns`, such as [frequency_ghz, real, imag] or [frequency_hz, db, deg]."
+_NAME_THEM = "Name them with `columns`, such as [frequency_ghz, real, imag] or [db]."
 _LOWEST_UNMARKED_HZ = 1e7
 _SPARSEST = 4
 _PHASES = {"degrees", "radians", "phase"}
@@ -52,7 +52,7 @@ def _variables(path: Path, grid: Grid, options: ReadOptions) -> list[Variable]:
     plain = [in_memory(path, name, values) for name, values in zip(grid.names, grid.columns, strict=True) if name]
     if not traces:
         unclear = f"columns whose meaning is ambiguous ({', '.join(filter(None, grid.names))[:200] or 'no names'})"
-        raise InputError(path, "real and imaginary parts, or a magnitude", unclear, _NAME_THEM)
+        raise InputError(path, "real and imaginary parts, or a magnitude", unclear, f"{_NAME_THEM} Or state `format`.")
     sweeps, cells = _layout(path, axes, len(grid.columns[0]), options)
     found = _traces(path, traces, grid.names)
     complete = [name for name, values in found.items() if np.iscomplexobj(values)]

@@ -133,6 +133,13 @@ def test_a_long_table_is_laid_out_by_its_axes(tmp_path):
     assert found.load()[2, 0, 1] == 21 + 3j
 
 
+def test_a_column_of_levels_is_not_taken_for_fast_cw(tmp_path):
+    levels = samples.lines("{:.1f}", np.arange(-20, 20))
+    assert_allclose(channel_of(saved(tmp_path, "level (dB)\n" + levels)).load(), 10 ** (np.arange(-20, 20) / 20))
+    with pytest.raises(InputError, match="ambiguous"):
+        channel_of(saved(tmp_path, levels.replace("-", "")))
+
+
 def test_stated_columns_replace_unclear_ones(tmp_path):
     path = saved(tmp_path, "Frequency, Formatted Data, Formatted Data\n+1.0E+009, +1.0E+000, +2.0E+000\n2, 3, 4\n")
     with pytest.raises(InputError, match="`columns`"):

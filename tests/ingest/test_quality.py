@@ -95,6 +95,12 @@ def test_the_conjugate_channel_looks_mirrored(judge, onset):
     assert judge(h, conjugate=True)[2] == ""
 
 
+def test_doubtful_phase_is_warned_of(judge):
+    assert "imaginary part is zero" in judge(abs(room()) + 0j)[2]
+    drifting = room(8) * 1j ** np.arange(8)[:, None, None, None]
+    assert "mean of the repeats keeps" in judge(drifting, axes=["repeat", *AXES[1:]])[2]
+
+
 def test_energy_near_the_alias_limits(judge):
     assert "alias limit of 1000 ns" in judge(room(onset=850e-9))[2]
     assert "Doppler alias limit of 500 Hz" in judge(fading(shift=0.49))[2]

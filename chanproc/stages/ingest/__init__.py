@@ -10,7 +10,7 @@ from chanproc.formats.registry import OpenFile, open_file
 from chanproc.formats.sigmf import companions as companion_files
 from chanproc.stages.base import Cost, Inputs, RawFile, Stage, Traits
 from chanproc.stages.ingest.corrections import find_corrections, open_reference, read_correction
-from chanproc.stages.ingest.quality import assess
+from chanproc.stages.ingest.quality import assess, doubts_about_phase
 from chanproc.stages.ingest.recording import Recording
 from chanproc.stages.ingest.result import COLUMNS, Cleaned, path_dataset, recording_dataset
 from chanproc.stages.ingest.settings import IngestSettings
@@ -29,13 +29,9 @@ def run(inputs: Inputs[IngestSettings]) -> xr.Dataset:
     cleaned = Cleaned(recording, corrections, found)
     quality = assess(recording, found, cleaned.read)
     cleaned.mask(quality.dead["rx"], quality.dead["tx"])
-    for text in (*recording.notes, *corrections.notes, *(text for texts in quality.flags.values() for text in texts)):
+    flagged = [text for texts in quality.flags.values() for text in texts]
+    for text in (*recording.notes, *corrections.notes, *doubts_about_phase(recording, found), *flagged):
         inputs.warn(text)
-    if recording.has_phase and found.repeat_coherence < 0.5:
-        share = f"{found.repeat_coherence:.0%}"
-        inputs.warn(
-            f"The mean of the repeats keeps {share} of their power. If their phase drifts, name that axis `time`."
-        )
     return recording_dataset(cleaned, quality)
 
 

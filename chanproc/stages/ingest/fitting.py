@@ -44,6 +44,8 @@ def fit(variable: Variable, choices: Sequence[Sequence[str]], setting: str = "ax
         if unknown := [name for name in names if name not in _PLACES]:
             found = f"the axes {list(names)}"
             raise InputError(variable.path, "time, rx, tx and frequency", found, f"Say in `axes` what {unknown[0]} is.")
+        if len({_PLACES[name] for name in names}) < len(names):
+            raise InputError(variable.path, "each axis once", f"the axes {list(names)}", "Name them anew in `axes`.")
         ways = {way.shape: way for way in _ways(variable, names)}
         if len(ways) == 1:
             return next(iter(ways.values()))

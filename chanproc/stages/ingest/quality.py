@@ -63,6 +63,14 @@ def assess(recording: Recording, found: Survey, read: Reader) -> Quality:
     return quality
 
 
+def doubts_about_phase(recording: Recording, found: Survey) -> Iterator[str]:
+    if recording.piece.kind == "complex" and found.all_real and not recording.piece.in_delay:
+        yield "Every imaginary part is zero. If no phase was measured, save magnitudes: delays and angles need it."
+    if recording.has_phase and found.repeat_coherence < 0.5:
+        share = f"{found.repeat_coherence:.0%}"
+        yield f"The mean of the repeats keeps {share} of their power. If their phase drifts, name that axis `time`."
+
+
 def _samples(recording: Recording, found: Survey, read: Reader) -> tuple[np.ndarray, np.ndarray]:
     """Series [rx, tx, series, point] along frequency and along time; without points where they have no spectrum."""
     snapshots, rx, tx, tones = recording.shape

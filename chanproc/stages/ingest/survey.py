@@ -22,6 +22,7 @@ class Survey:
     lost_snapshots: np.ndarray
     known_values: np.ndarray  # [rx, tx], how many are neither NaN nor zero
     clipped_share: float
+    all_real: bool
     repeat_coherence: float  # the share of the repeats' power that their mean keeps
 
 
@@ -29,11 +30,13 @@ def survey(recording: Recording, progress: Callable[[float], None]) -> Survey:
     snapshots = recording.shape[0]
     over_time, by_snapshot = np.zeros((2, *recording.shape[1:])), np.zeros((2, snapshots))
     clipped, repeats, all_nan = np.zeros(2), np.zeros(2), np.zeros(snapshots, bool)
+    all_real = True
     with np.errstate(all="ignore"):
         for start, stop in recording.blocks():
             progress(start / snapshots)
             stored = recording.stored(start, stop)
             clipped += _clipped(recording.stored(start, stop, False) if recording.settings.gain_variable else stored)
+            all_real = all_real and not np.nan_to_num(stored.imag).any()
             if len(stored) > 1:
                 repeats += np.nansum(_power(stored.mean(axis=0))), np.nansum(_power(stored).mean(axis=0))
             power = _power(recording.transfer(stored))
@@ -49,6 +52,7 @@ def survey(recording: Recording, progress: Callable[[float], None]) -> Survey:
             all_nan | _long_runs(by_snapshot[1] == 0, -(-FEWEST_ZEROS // over_time[0].size)),
             over_time[1].sum(axis=2),
             float(clipped[0] / clipped[1]),
+            all_real,
             float(repeats[0] / repeats[1]),
         )
 

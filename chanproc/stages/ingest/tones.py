@@ -84,7 +84,7 @@ def _listed(piece: Piece, settings: IngestSettings, carrier: float | None) -> np
         if abs(step / settings.spacing_hz - 1) > 0.01:
             found = f"{step:g} Hz in the file's own list"
             raise InputError(piece.path, f"a spacing of {settings.spacing_hz:g} Hz", found, "Remove `spacing_hz`.")
-    return np.fft.fftshift(listed) if piece.in_delay and np.any(np.diff(listed) < 0) else listed
+    return np.fft.fftshift(listed) if piece.in_delay and np.sum(np.diff(listed) < 0) == 1 else listed
 
 
 def _regular(piece: Piece, settings: IngestSettings, carrier: float | None) -> np.ndarray:

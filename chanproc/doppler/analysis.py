@@ -33,7 +33,7 @@ class Options:
     order: int | None = None
     criterion: ar.Criterion = "mdl"
     min_order: int = 8
-    max_order: int = 32
+    max_order: int | None = None
     method: ar.Method = "modified_covariance"
     dynamic_range: float | None = None
     side_ratio: float = 100.0
@@ -73,9 +73,9 @@ def analyse(samples: np.ndarray, times: np.ndarray, options: Options | None = No
     even, filled_share = on_even_grid(samples, times, interval)
     spectrum = periodogram(even)
     signal = find_signal(spectrum, options.dynamic_range)
-    model, criteria = _autoregression(even, spectrum, options)
-    peak, below, above = find_peaks(model, spectrum, signal, options.side_ratio)
     mean, spread = spreads.mean_and_spread(spectrum, signal)
+    model, criteria = _autoregression(even, spectrum, options.max_order or _max_order(spectrum, spread), options)
+    peak, below, above = find_peaks(model, spectrum, signal, options.side_ratio)
     correlation = spreads.time_correlation(spectrum, signal)
     return Analysis(
         interval=interval,
@@ -97,11 +97,18 @@ def analyse(samples: np.ndarray, times: np.ndarray, options: Options | None = No
     )
 
 
+def _max_order(spectrum: Periodogram, spread: np.ndarray) -> int:
+    """32, or up to 128 for slow fading: a model that spans less than a fade draws the peaks together."""
+    resolved = spread[spread > 2 * spectrum.resolution]
+    affordable = min(128, np.sqrt(2**21 / len(spread)))
+    return int(max(32, min(1 / np.median(resolved), affordable))) if len(resolved) else 32
+
+
 def _autoregression(
-    even: np.ndarray, spectrum: Periodogram, options: Options
+    even: np.ndarray, spectrum: Periodogram, max_order: int, options: Options
 ) -> tuple[ar.ArModel, dict[ar.Criterion, np.ndarray]]:
     independent = spectrum.power.sum(-1) / np.vecdot(spectrum.power, spectrum.likeness)
-    highest = max(options.max_order, options.order or 0)
+    highest = max(max_order, options.order or 0)
     criteria = ar.order_criteria(even, highest, options.method, pooled=True, independent=independent)
     chosen = criteria[options.criterion]
     skipped = max(0, min(options.min_order, spectrum.longest_run // 8, chosen.shape[-1]) - 1)

@@ -51,7 +51,7 @@ class ArModel:
         poles = np.full(self.coefficients.shape, np.nan, complex)
         for order in np.unique(self.order[self.order > 0]):
             chosen = self.order == order
-            companion = np.tile(np.eye(order, k=-1, dtype=complex), (np.count_nonzero(chosen), 1, 1))
+            companion = np.tile(np.eye(order, k=-1, dtype=complex), (int(chosen.sum()), 1, 1))
             companion[:, 0] = -self.coefficients[chosen, :order]
             roots = np.linalg.eigvals(companion)
             poles[chosen, :order] = np.take_along_axis(roots, np.argsort(-np.abs(roots)), axis=-1)

@@ -26,6 +26,7 @@ class Line:
 
     shift: float
     band: int
+    certain: bool
     response: np.ndarray  # [band], to a line of unit power
 
 
@@ -57,7 +58,7 @@ def reduce_to_bands(spectrum: Periodogram, signal: Signal, link: int, filled_sha
     power, floor, mask = spectrum.power[link], float(signal.floor[link]), signal.mask[link]
     half_width = 4 * spectrum.cell
     strong = mask & (power * spectrum.resolution > _WEAKEST_LINE * signal.total[link])
-    line_bin = _line_bin(power, strong, spectrum.cell)
+    line_bin, certain = _line_bin(power, strong, spectrum.cell)
     smooth = np.maximum(circular_mean(power, half_width), floor)
     fading = smooth if line_bin is None else _flattened(smooth, line_bin, 2 * half_width)
     pedestal = fading @ fading / fading.sum() / _DYNAMIC_RANGE + 100 * filled_share**2 * floor
@@ -75,7 +76,8 @@ def reduce_to_bands(spectrum: Periodogram, signal: Signal, link: int, filled_sha
     line = None
     if line_bin is not None:
         shift = _line_shift(spectrum, power, line_bin)
-        line = Line(shift, int(np.searchsorted(edges, line_bin, "right")) - 1, means(_line_spectrum(spectrum, shift)))
+        band = int(np.searchsorted(edges, line_bin, "right")) - 1
+        line = Line(shift, band, certain, means(_line_spectrum(spectrum, shift)))
     return Bands(
         edges=(edges - 0.5) / spectrum.size - 0.5,
         levels=means(power) + pedestal,
@@ -89,15 +91,15 @@ def reduce_to_bands(spectrum: Periodogram, signal: Signal, link: int, filled_sha
     )
 
 
-def _line_bin(power: np.ndarray, mask: np.ndarray, cell: int) -> int | None:
-    """The strongest certain line, or else the peak that stands out most from both of its sides."""
+def _line_bin(power: np.ndarray, mask: np.ndarray, cell: int) -> tuple[int | None, bool]:
+    """The strongest certain line, or else the peak that stands out most from both of its sides; and which it is."""
     around = circular_mean(power, 4 * cell)
     sides = np.maximum(np.roll(around, 6 * cell), np.roll(around, -6 * cell))
     ratio = mask * (power >= np.roll(power, 1)) * (power >= np.roll(power, -1)) * power / np.maximum(sides, 1e-300)
     likely, certain = _LINE_RATIOS
-    if ratio.max() < likely:
-        return None
-    return int(np.argmax(power * (ratio >= certain) if ratio.max() >= certain else ratio))
+    if ratio.max() >= certain:
+        return int(np.argmax(power * (ratio >= certain))), True
+    return int(ratio.argmax()) if ratio.max() >= likely else None, False
 
 
 def _line_shift(spectrum: Periodogram, power: np.ndarray, at: int) -> float:

@@ -19,7 +19,7 @@ _TOLERATED_MISFIT = 2.0
 _FEWEST_CELLS = 4  # of the resolution, across nine tenths of the fading's power
 # The line is tried at the most promising of many bins; this much more deviance keeps false ones under 1 %.
 _LINE_SEARCH = 2 * math.log(100)
-# Fisher information does not hold for where a spectrum ends. In simulations that is known to this many resolution cells.
+# Fisher information does not hold for where a spectrum ends. Simulations place that to this many resolution cells.
 _EDGE_DEVIATION = 0.7
 
 
@@ -52,7 +52,8 @@ def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) ->
     Raises NotEstimable if the spectrum is a line in noise, or too narrow for its shape to show.
     """
     listed = list(families.values())
-    variants = [Guesses(bands, with_line) for with_line in ([False, True] if bands.line else [False])]
+    tried = [False] if bands.line is None else [True] if bands.line.certain else [False, True]
+    variants = [Guesses(bands, with_line) for with_line in tried]
     starts = [
         (k, g.with_line, start) for k, family in enumerate(listed) for g in variants for start in g.starts(family)
     ]

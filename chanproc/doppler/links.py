@@ -22,7 +22,7 @@ def link_groups(h: np.ndarray, times: np.ndarray) -> Iterator[LinkGroup]:
     present = np.isfinite(h)
     complete = bool(present.all())
     samples = (h if complete else np.where(present, h, 0)).transpose(1, 2, 0)
-    taken = samples.any(axis=1)
+    taken = np.asarray(samples.any(axis=1))
     patterns: dict[bytes, list[int]] = {}
     for link in np.flatnonzero(taken.any(axis=1)).tolist():
         patterns.setdefault(taken[link].tobytes(), []).append(link)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chanproc.doppler.noise import Signal
-from chanproc.doppler.periodogram import Periodogram
+from chanproc.doppler.periodogram import Periodogram, circular_mean
 
 NEAR_ALIAS_LIMIT = 0.4  # cycles per snapshot; the limit itself is 1/2
 
@@ -23,8 +23,12 @@ def mean_and_spread(spectrum: Periodogram, signal: Signal) -> tuple[np.ndarray, 
 
 def _unwrapped(spectrum: Periodogram, signal: Signal) -> np.ndarray:
     """Shifts [link, bin] on an axis that is cut beside, not through, signal that straddles the alias limit."""
-    empty = (signal.power < 1e-3 * signal.power.max(-1, keepdims=True)) & (np.abs(spectrum.shifts) > 0.25)
-    cut = np.argmax(np.abs(spectrum.shifts) * empty, axis=-1)[:, None]
+    level = circular_mean(np.abs(signal.power), spectrum.cell // 2)
+    faint = level < 1e-3 * level.max(-1, keepdims=True)
+    outer = np.flatnonzero(np.abs(spectrum.shifts) > 0.25)
+    outer = outer[np.argsort(-np.abs(spectrum.shifts[outer]), kind="stable")]
+    weakest = outer[np.argmin(level[:, outer], axis=-1, keepdims=True)]
+    cut = np.where(~faint[:, :1] & np.take_along_axis(faint, weakest, axis=-1), weakest, 0)
     shifts = spectrum.shifts + (np.arange(spectrum.size) < cut)
     return shifts - (cut > spectrum.size // 2)
 

@@ -9,6 +9,7 @@ from chanproc.doppler.families import Family
 from chanproc.doppler.whittle import NOISE, PLACE, POWER, SCALE, SPREAD, SPREAD_RANGE, add_line, deviance, unit_levels
 
 _QUANTILES = np.array([0.3, 0.6, 0.9, 0.98, 0.998])
+_LAST_QUANTILES = 1 - np.geomspace(2e-2, 2e-5, 7)
 _SPREADS = np.radians([4, 10, 25, 60, 150])
 
 
@@ -27,8 +28,9 @@ class Guesses:
         self.spread = np.hypot(np.sqrt(masses @ (centres - self.mean) ** 2 / self.power), bands.resolution / 2)
         outward = np.argsort(np.abs(centres))
         reach = (np.abs(centres) + np.diff(bands.edges) / 2)[outward]
-        self.quantiles = reach[np.searchsorted(np.cumsum(masses[outward]), _QUANTILES * self.power)]
-        self.ends = np.array([*self.quantiles[-2:], *np.sort(reach[masses[outward] > 0])[-3:]])
+        running = np.cumsum(masses[outward])
+        self.quantiles, ends = (reach[np.searchsorted(running, q * self.power)] for q in (_QUANTILES, _LAST_QUANTILES))
+        self.ends = np.union1d(ends, np.sort(reach[masses[outward] > 0])[-3:])
 
     def starts(self, family: Family) -> list[np.ndarray]:
         """One set of parameters; two for Laplacian angles, whose scale shows either in its shape or in its edge."""
@@ -46,11 +48,12 @@ class Guesses:
         return guesses[np.argmin(deviance(bands, expected))]
 
     def _plain(self, family: Family) -> np.ndarray:
-        guesses = np.zeros((len(_QUANTILES), 5))
         if family.has_centre:
-            guesses[:, SCALE], guesses[:, PLACE] = np.log(self.spread) + np.linspace(-1, 0.5, 5).round(1), self.mean
+            scales = self.spread * np.array([0.35, 0.6, 1, 1.5])
         else:
-            guesses[:, SCALE] = np.log(self.quantiles / _unit_quantiles(family))
+            scales = np.concatenate([self.quantiles / _unit_quantiles(family), self.ends / family.reach])
+        guesses = np.zeros((len(scales), 5))
+        guesses[:, SCALE], guesses[:, PLACE] = np.log(scales), self.mean * family.has_centre
         return guesses
 
     def _angles_by_spread(self) -> np.ndarray:

@@ -23,12 +23,10 @@ class FirstPath:
 
 @dataclass(frozen=True)
 class LineOfSight:
-    """H_LOS[time, rx, tx, tone] = matrix[rx, tx] course[time, tone], where `course` has unit power."""
+    """H_LOS[time, rx, tx, tone] = matrix[rx, tx] course[time, tone], where `course` has a magnitude near 1."""
 
     matrix: np.ndarray
     course: np.ndarray
-    fluctuation: float
-    """The variance of its power over time, over the squared mean: 0 if it is steady, 1 if it fades as Rayleigh."""
 
     def removed_from(self, h: np.ndarray) -> np.ndarray:
         return h - self.matrix[:, :, None] * self.course[:, None, None, :]
@@ -47,9 +45,9 @@ def first_path(h: np.ndarray, spacing: float, coherent: bool = True) -> FirstPat
 
 
 def line_of_sight(h: np.ndarray, delay: np.ndarray, offsets: np.ndarray) -> LineOfSight:
-    """The one matrix that, at that delay and with a free gain in each snapshot, explains most of ``h``.
+    """The one matrix that, at that delay and with a free phase in each snapshot, explains most of ``h``.
 
-    It is a least-squares fit, so the powers of the LOS and of the residual add up. For one tone, give a delay of 0.
+    For one tone, give a delay of 0.
     """
     whole = np.isfinite(h).all(axis=(1, 2)) & np.isfinite(delay)[:, None]
     if not whole.any():
@@ -59,12 +57,24 @@ def line_of_sight(h: np.ndarray, delay: np.ndarray, offsets: np.ndarray) -> Line
     links = (h if whole.all() else np.nan_to_num(h)).reshape(len(h), -1, h.shape[-1])
     gains = (links @ weights[..., None])[..., 0]
     pattern = _strongest_pattern(gains)
-    course = gains @ pattern.conj()
-    power = np.abs(course[whole.any(axis=-1)]) ** 2
-    amplitude = np.sqrt(power.mean())
-    return LineOfSight(
-        amplitude * pattern.reshape(h.shape[1:3]), course[:, None] / amplitude * response, power.var() / amplitude**4
-    )
+    amplitude, course = _steady_part(gains @ pattern.conj(), whole.any(axis=-1))
+    return LineOfSight(amplitude * pattern.reshape(h.shape[1:3]), course[:, None] / amplitude * response)
+
+
+def _steady_part(gains: np.ndarray, known: np.ndarray) -> tuple[float, np.ndarray]:
+    """The steady amplitude of gains of any phase, by Rice's moments, and what to take from each gain for it.
+
+    The gains also hold the scattering that looks like the LOS. Only its effect on the magnitude shows, so that is
+    left behind, enlarged to the scattering's whole power.
+    """
+    magnitude = np.abs(gains[known])
+    power = np.mean(magnitude**2)
+    steady = np.sqrt(max(power**2 - np.var(magnitude**2), 0))
+    if steady == 0:
+        raise NotEstimable("the first path fades, with no steady part")
+    enlarged = np.sqrt(max(power - steady, 0) / max(magnitude.var(), 1e-14 * power))
+    taken = np.abs(gains) - enlarged * (np.abs(gains) - magnitude.mean())
+    return float(np.sqrt(steady)), taken * np.exp(1j * np.angle(gains))
 
 
 def _strongest_pattern(rows: np.ndarray) -> np.ndarray:

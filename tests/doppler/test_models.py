@@ -77,7 +77,7 @@ def test_a_faulty_speed_density_is_refused(speeds, densities):
 
 @pytest.mark.parametrize(
     ("name", "scale", "interval"),
-    [("laplacian_angles", 80, 1e-3), ("scatterers_exponential", 2, 1e-3), ("gaussian", 80, 1e-2), ("clarke", 5, 1e-3)],
+    [("laplacian_angles", 80, 1e-3), ("scatterers_exponential", 70, 1e-3), ("gaussian", 80, 1e-2), ("clarke", 5, 1e-3)],
 )
 def test_samples_have_the_models_correlation(name, scale, interval):
     model = DopplerModel(family_named(name), scale, 3.0, line_share=0.3, line_shift=-20.0, **ANGLES)

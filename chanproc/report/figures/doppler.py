@@ -84,8 +84,8 @@ def _models(figure: Figure, view: MeasurementView) -> str:
         axes.plot(shifts, decibels(level), LINE_STYLES[rank], color=colour(rank), label=label, zorder=2 - rank / 10)
     _zoom(axes, shifts, levels[0] > 4 * np.median(levels[0, [0, 1, -2, -1]]))
     low, high = axes.get_ylim()
-    axes.set(xlabel=_SHIFT, ylabel="Density at unit power (dB/Hz)", ylim=(low, high + 0.2 * (high - low)))
-    axes.legend(loc="upper center", ncols=2, columnspacing=1)
+    axes.set(xlabel=_SHIFT, ylabel="Density at unit power (dB/Hz)", ylim=(low, high + 0.25 * (high - low)))
+    axes.legend(loc="upper left", labelspacing=0.2, fontsize="x-small")
     verdict = "" if link["doppler_model_fits"] else " Even this model fits badly."
     words = f"Window {link.attrs['window']}, links pooled." if np.isnan(fits["fit_rx"][0]) else words
     return f"{words} The best model's misfit is {fits['fit_misfit'][0].item():.1f}.{verdict}"

@@ -66,7 +66,8 @@ def _correlation(figure: Figure, view: MeasurementView) -> str:
         axes.set(xlabel=f"{name} port", ylabel=f"{name} port")
     if coupled:
         coupling = decibels(result["coupling"])
-        heatmap(panels[-1], *map(np.arange, coupling.shape[::-1]), coupling, "Coupling (dB)", span=40)
+        rx_modes, tx_modes = map(np.arange, coupling.shape)
+        heatmap(panels[-1], tx_modes, rx_modes, coupling, "Coupling (dB)", span=40)
         panels[-1].set(xlabel="Transmit eigenmode", ylabel="Receive eigenmode")
     for axes in panels:
         axes.locator_params(integer=True)
@@ -81,8 +82,11 @@ def _modelled_against_measured(figure: Figure, view: CampaignView) -> str:
     axes = figure.subplots()
     for index, (name, title) in enumerate(_MODELS.items()):
         if (errors := rows[f"capacity_{name}"] - rows["capacity_measured"]).notna().any():
-            style = {"color": colour(index), "fillstyle": "none", "label": f"{title} ({errors.mean():+.2f})"}
-            axes.plot(shown["capacity_measured"], shown[f"capacity_{name}"], marker(index), **style)
+            points, label = (
+                shown[["capacity_measured", f"capacity_{name}"]].to_numpy().T,
+                f"{title} ({errors.mean():+.2f})",
+            )
+            axes.plot(*points, marker(index), color=colour(index), fillstyle="none", label=label)
     axes.axline((rows["capacity_measured"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
     axes.set(xlabel="Measured (bit/s/Hz)", ylabel="Modelled (bit/s/Hz)")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))

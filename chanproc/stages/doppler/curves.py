@@ -88,7 +88,7 @@ class Curves:
         }
         for name, parts in self.parts.items():
             dims, units, long_name = _DESCRIPTIONS[name]
-            padded = np.full([sizes[dim] for dim in ("window", *dims)], np.nan, parts[0][1].dtype)
+            padded: Any = np.full([sizes[dim] for dim in ("window", *dims)], np.nan, parts[0][1].dtype)
             for place, values in parts:
                 padded[(*place, *map(slice, values.shape))] = values
             variables[name] = variable(("window", *dims), padded, units, long_name)

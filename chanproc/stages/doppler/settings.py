@@ -44,7 +44,11 @@ class DopplerSettings(Settings):
     min_order: Order = Field(
         8, description="The lowest order tried, or an eighth of a short window. In noise, low orders misplace peaks."
     )
-    max_order: Order = Field(32, description="The highest order tried. A window allows a third of its length at most.")
+    max_order: Literal["auto"] | Order = Field(
+        "auto",
+        description="The highest order tried; `auto` is 32, or up to 128 for slow fading. A window allows a third of"
+        " its length at most.",
+    )
     method: Method = Field("modified_covariance", description="How the AR coefficients are estimated.")
     dynamic_range_db: Annotated[float, Field(gt=0, le=200)] | None = Field(
         None, description="Leave out of the spreads what lies this far under the spectrum's top, as well as the noise."
@@ -89,7 +93,7 @@ class DopplerSettings(Settings):
             order=None if self.order == "auto" else self.order,
             criterion=self.criterion,
             min_order=self.min_order,
-            max_order=self.max_order,
+            max_order=None if self.max_order == "auto" else self.max_order,
             method=self.method,
             dynamic_range=10 ** (self.dynamic_range_db / 10) if self.dynamic_range_db else None,
             side_ratio=10 ** (self.peak_range_db / 10),

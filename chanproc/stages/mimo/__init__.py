@@ -57,7 +57,7 @@ def _dataset(rows: list[dict[str, Any]], notes: list[str], settings: MimoSetting
             shape = np.max([values.shape for values in arrays.values()], axis=0)
             padded = np.full((len(rows), *shape), np.nan, np.complex64 if name.endswith("matrix") else np.float32)
             for window, values in arrays.items():
-                padded[(window, *map(slice, values.shape))] = values
+                padded[window][tuple(map(slice, values.shape))] = values
             variables[name] = variable(("window", *dims), padded, "1", long_name)
     variables["probability"] = variable("probability", PROBABILITIES, "1")
     variables["capacity_of"] = variable("capacity_of", np.array(CAPACITY_KINDS, object))

@@ -20,7 +20,6 @@ PROBABILITIES = (np.arange(50) + 0.5) / 50
 CAPACITY_KINDS = ("measured", "water_filling", *MODEL_NAMES)
 _SNR_MARGIN = 10.0
 _FEWEST_INDEPENDENT = 10
-_STEADY = 0.3  # the most that a LOS fluctuates
 
 
 class WindowFigures:
@@ -106,7 +105,7 @@ class WindowFigures:
                 self.notes.append(f"the models have no LOS part: {reason}")
             return None
         share = np.mean(np.abs(los.matrix) ** 2) / ensemble.power
-        return los if wanted is True or (share >= 0.5 and los.fluctuation <= _STEADY) else None
+        return los if wanted is True or share >= 0.5 else None
 
     def _measure(self, ensemble: Ensemble) -> dict[str, np.ndarray]:
         h, (_, rx, tx, _) = ensemble.h, self.inputs.channel.shape

@@ -14,7 +14,8 @@ def command(folder: Path, out: Path | None) -> None:
     """Draft a commented campaign file from the files in FOLDER and below."""
     from chanproc.atomic import write_text
     from chanproc.campaign.draft.folder import draft_campaign
-    from chanproc.campaign.draft.lines import UNKNOWN, printable
+    from chanproc.campaign.draft.lines import printable
+    from chanproc.settings import FILL_IN
 
     target = out or folder / "campaign.yaml"
     if target.exists():
@@ -27,5 +28,5 @@ def command(folder: Path, out: Path | None) -> None:
     for why in draft.passed_over:
         click.echo(f"Passed over {printable(why)}")
     lines = f"{draft.unknowns} line{'s' * (draft.unknowns > 1)}"
-    todo = f"Complete the {lines} marked {UNKNOWN}" if draft.unknowns else "Read it"
+    todo = f"Complete the {lines} marked {FILL_IN}" if draft.unknowns else "Read it"
     click.echo(f"Wrote {target}. {todo}, then run `chanproc check {target}`.")

@@ -23,13 +23,14 @@ def command(file: Path, variable: str | None) -> None:
 
     All but the block is a YAML comment, so the output can be saved as a campaign file.
     """
-    from chanproc.campaign.draft.lines import UNKNOWN, Line, literal_pattern, remark, source_block
+    from chanproc.campaign.draft.lines import Line, literal_pattern, remark, source_block
     from chanproc.campaign.draft.source import draft_source
+    from chanproc.settings import FILL_IN
 
     draft = draft_source(file, variable)
     about = _contents(draft.file) if draft.file else [f"{file}: its content is ambiguous"]
     if any(line.unknown for line in draft.lines):
-        about.append(f"The file does not tell what is marked {UNKNOWN}. Nothing runs until that is replaced.")
+        about.append(f"The file does not tell what is marked {FILL_IN}. Nothing runs until that is replaced.")
     name = re.sub(r"[^a-z0-9]+", "_", file.stem.lower()).strip("_") or "data"
     files = Line("files", literal_pattern(file.as_posix()), "relative to the campaign file; * and {fields} take more")
     click.echo("\n".join([*(remark(text).text() for text in about), "sources:"]))

@@ -90,8 +90,6 @@ def read_paths(results: Results, id: str) -> PathList:
     stored = results.dataset("paths", id)
     values = {field.name: _along_paths(stored, field.name) for field in fields(Paths)}
     values["window"] = _along_paths(stored, "path_window")
-    if "gain" in stored.variables and stored.variables["gain"].dims == ("path",):
-        values["phase"] = np.angle(stored.variables["gain"].values)
     windows = results.dataset("stationarity", id)
     ingested = results.dataset("ingest", id)
     first = windows.variables["start"].values

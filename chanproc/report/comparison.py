@@ -74,7 +74,7 @@ def compare_paths(view: MeasurementView) -> tuple[pd.DataFrame, str]:
     found = found[found["window"] == view.window].reindex(columns=columns)
     delay_bin = 1e9 / (np.ptp(view.channel.frequencies) or np.nan)
     errors, hits = _paired_errors(true, found, {"delay_ns": delay_bin, "aoa_deg": _MATCH_DEG, "aod_deg": _MATCH_DEG})
-    table = {}
+    table: dict[str, np.ndarray] = {}
     for name in columns:
         table |= {f"true {name}": true[name].to_numpy(), f"error of {name}": errors[name].map(_rough).to_numpy()}
     within = f"{delay_bin:.3g} ns and {_MATCH_DEG:.0f}°" if np.isfinite(delay_bin) else f"{_MATCH_DEG:.0f}°"

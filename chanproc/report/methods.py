@@ -67,7 +67,7 @@ def _data(name: str, measurements: pd.DataFrame) -> str:
     if measurements["tones"].isna().all():
         return f"{opening}, given as lists of paths."
     parts = []
-    if measurements[["rx_ports", "tx_ports"]].max(axis=None) > 1:
+    if (measurements["rx_ports"] * measurements["tx_ports"]).max() > 1:
         parts.append(f"{span('rx_ports')} receive and {span('tx_ports')} transmit ports")
     if measurements["tones"].max() > 1:
         parts.append(f"{span('tones')} tones over {span('bandwidth_hz', 'Hz')}")

@@ -1,6 +1,9 @@
 """`chanproc export` on the results of a small campaign."""
 
 import json
+import re
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,9 +36,9 @@ def results(tmp_path_factory):
     np.savez(folder / "a.npz", H=h + 1e-6 * (rng.normal(size=h.shape) + 1j * rng.normal(size=h.shape)), t=TIMES)
     (folder / "list.csv").write_text("delay_ns,aoa_deg,aod_deg,power_db\n10,5,6,-60\n90,100,-80,-66\n")
     free = {"files": "a.npz", "axes": ["time", "rx", "tx", "frequency"], "time_variable": "t", "stages": ["clusters"]}
-    free |= {"carrier_hz": CARRIER, "spacing_hz": 1e6, "rx_array": "four", "metadata": {"2nd floor": "Büro", "end": 3}}
-    arrays = {name: {"kind": "ula", "elements": n, "spacing_m": SPACING} for name, n in (("four", 4), ("three", 3))}
-    sources = {"both": free | {"tx_array": "three"}, "free": free, "traced": {"files": "list.csv", "format": "paths"}}
+    free |= {"carrier_hz": CARRIER, "spacing_hz": 1e6, "rx_array": "line", "metadata": {"2nd floor": "Büro", "end": 3}}
+    arrays = {name: {"kind": "ula", "elements": n, "spacing_m": SPACING} for name, n in (("line", 4), ("three", 3))}
+    sources = {"office": free | {"tx_array": "three"}, "free": free, "traced": {"files": "list.csv", "format": "paths"}}
     return run_campaign(folder, {"arrays": arrays, "sources": sources, "stationarity": {"method": "whole"}})
 
 
@@ -45,28 +48,28 @@ def export(results, out, *options):
 
 
 def test_mat_files_hold_the_tables_and_the_datasets(results, tmp_path):
-    assert export(results, tmp_path, "--to", "mat", "--id", "both-*", "--id", "traced-list").exit_code == 0
+    assert export(results, tmp_path, "--to", "mat", "--id", "office-*", "--id", "traced-list").exit_code == 0
     tables = loadmat(tmp_path / "tables.mat", simplify_cells=True)
     np.testing.assert_array_equal(tables["paths"]["aoa_deg"], results.table("paths").query("source != 'free'").aoa_deg)
     assert tables["measurements"]["x2nd_floor"][0] == "Büro" and tables["measurements"]["xend"][0] == 3
-    stages = loadmat(tmp_path / "measurements" / "both-a.mat", simplify_cells=True)
-    np.testing.assert_array_equal(stages["ingest"]["H"], results.dataset("ingest", "both-a")["H"])
+    stages = loadmat(tmp_path / "measurements" / "office-a.mat", simplify_cells=True)
+    np.testing.assert_array_equal(stages["ingest"]["H"], results.dataset("ingest", "office-a")["H"])
     assert stages["ingest"]["about"]["axes"]["H"] == "time rx tx frequency"
     assert stages["paths"]["about"]["units"]["aoa"] == "rad"
 
 
 def test_a_recording_too_large_for_a_mat_file_is_named(results, tmp_path, monkeypatch):
     monkeypatch.setattr(matlab, "LARGEST_STAGE_BYTES", 20_000)
-    assert "ingest.H is too large" in export(results, tmp_path, "--to", "mat", "--id", "both-a").output
-    kept = loadmat(tmp_path / "measurements" / "both-a.mat", simplify_cells=True)["ingest"]
+    assert "ingest.H is too large" in export(results, tmp_path, "--to", "mat", "--id", "office-a").output
+    kept = loadmat(tmp_path / "measurements" / "office-a.mat", simplify_cells=True)["ingest"]
     assert "H" not in kept and "frequency" in kept
 
 
 def test_sionna_arrays_give_back_the_measured_channel(results, tmp_path):
-    options = "--to sionna --rx-array four --tx-array three --steps 6 --interval-s 1e-3"
+    options = "--to sionna --rx-array line --tx-array three --steps 6 --interval-s 1e-3"
     output = export(results, tmp_path, *options.split()).output
-    assert [path.name for path in tmp_path.iterdir()] == ["both-a.npz"] and "free-a" in output and "traced" in output
-    saved = np.load(tmp_path / "both-a.npz")
+    assert [path.name for path in tmp_path.iterdir()] == ["office-a.npz"] and "free-a" in output and "traced" in output
+    saved = np.load(tmp_path / "office-a.npz")
     over_tones = np.exp(-2j * np.pi * np.outer(saved["tau"][0, 0, 0], OFFSETS))
     np.testing.assert_allclose(np.einsum("rtps,pf->srtf", saved["a"][0, 0, :, 0], over_tones), channel(), atol=1e-6)
     assert saved["window_start_s"] == [7]
@@ -74,8 +77,8 @@ def test_sionna_arrays_give_back_the_measured_channel(results, tmp_path):
 
 def test_qd_leaves_out_what_it_would_have_to_invent(results, tmp_path):
     assert "--fill-unknown" in export(results, tmp_path, "--to", "qd").output
-    assert [path.name for path in tmp_path.iterdir()] == ["both-a"]
-    link = json.loads((tmp_path / "both-a" / "qdOutput.json").read_text().splitlines()[0])
+    assert [path.name for path in tmp_path.iterdir()] == ["office-a"]
+    link = json.loads((tmp_path / "office-a" / "qdOutput.json").read_text().splitlines()[0])
     np.testing.assert_allclose([link["AOAAZ"][0], link["AODAZ"][0]], [[20, 310], [325, 10]], atol=0.05)
     assert export(results, tmp_path, "--to", "qd", "--id", "traced*").exit_code == 1
     assert "unknown phase" in export(results, tmp_path, "--to", "qd", "--id", "traced*", "--fill-unknown").output
@@ -84,19 +87,27 @@ def test_qd_leaves_out_what_it_would_have_to_invent(results, tmp_path):
 def test_the_delay_line_has_each_measurements_clusters(results, tmp_path):
     assert export(results, tmp_path, "--to", "cdl").exit_code == 0
     lines = pd.read_csv(tmp_path / "cdl.csv").set_index("id")
-    both = lines.loc["both-a"]
-    np.testing.assert_allclose(both[["power_db", "aoa_deg", "aod_deg"]], [[0, 20, -35], [-6.02, -50, 10]], atol=0.05)
-    np.testing.assert_allclose(both["normalized_delay"] * both["delay_spread_ns"], [0, 232], atol=0.05)
+    office = lines.loc["office-a"]
+    np.testing.assert_allclose(office[["power_db", "aoa_deg", "aod_deg"]], [[0, 20, -35], [-6.02, -50, 10]], atol=0.05)
+    np.testing.assert_allclose(office["normalized_delay"] * office["delay_spread_ns"], [0, 232], atol=0.05)
     assert lines.loc["free-a", "aod_deg"].isna().all() and len(lines.loc["traced-list"]) == 2
+
+
+def test_the_manuals_commands_run(results, monkeypatch):
+    monkeypatch.chdir(results.folder.parent)
+    page = (Path(__file__).parents[2] / "docs" / "export.md").read_text(encoding="utf-8")
+    for command in re.findall(r"(?m)^chanproc (export .*)$", page):
+        assert CliRunner().invoke(main, shlex.split(command)).exit_code == 0, command
+    assert {path.name for path in Path("results/export").iterdir()} == {"mat", "qd", "sionna", "cdl"}
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--to mat --id nobody", "both-a"),
-        ("--to sionna --rx-array fuor", "Did you mean 'four'?"),
+        ("--to mat --id nobody", "office-a"),
+        ("--to sionna --rx-array lien", "Did you mean 'line'?"),
         ("--to sionna --steps 3", "--interval-s"),
-        ("--to qd --rx-array four", "--to sionna"),
+        ("--to qd --rx-array line", "--to sionna"),
     ],
 )
 def test_a_wrong_option_is_explained(results, tmp_path, options, message):

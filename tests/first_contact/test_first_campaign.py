@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from functools import reduce
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from click.testing import CliRunner
 from scipy.io import savemat
 
 from chanproc.campaign.document import merged
+from chanproc.campaign.local import run_locally
 from chanproc.cli import main
 from chanproc.example.instruments import form1_bytes
 from chanproc.results import Results
@@ -62,14 +61,14 @@ def test_the_page_leads_from_raw_files_to_the_right_numbers(tmp_path, monkeypatc
         Path(name).mkdir(parents=True)
     for write, name in ((write_mat_file, "mat"), (write_sweeps, "vna"), (write_dump, "cw")):
         write(Path(name), np.random.default_rng(0))
-    Path("campaign.yaml").write_text(yaml.safe_dump(reduce(merged, map(yaml.safe_load, blocks("yaml")))))
+    campaign = reduce(merged, map(yaml.safe_load, blocks("yaml")), {"report": {"figures": "none"}})
+    Path("campaign.yaml").write_text(yaml.safe_dump(campaign))
 
     printed = ""
     for program, *arguments in map(shlex.split, "".join(blocks("sh")).splitlines()):
         assert program == "chanproc"
-        if arguments[0] == "run":  # it hands the process over to Snakemake
-            done = subprocess.run([Path(sys.executable).with_name(program), *arguments], capture_output=True, text=True)
-            assert done.returncode == 0, done.stdout + done.stderr
+        if arguments[0] == "run":  # the same jobs in this process, without Snakemake's cost of starting each
+            run_locally(*arguments[1:], targets=["report"])
         else:
             result = CliRunner().invoke(main, arguments, catch_exceptions=False)
             assert result.exit_code == 0, result.output

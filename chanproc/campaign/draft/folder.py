@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
 
-from chanproc.campaign.draft.lines import UNKNOWN, Line, listing, literal_pattern, printable, remark, source_block
+from chanproc.campaign.draft.lines import Line, listing, literal_pattern, printable, remark, source_block
 from chanproc.campaign.draft.source import SourceDraft, draft_source
 from chanproc.campaign.patterns import STACKED_AXES, Pattern
 from chanproc.campaign.settings import Source
 from chanproc.campaign.tables import NAMING, declared_columns
 from chanproc.errors import InputError
 from chanproc.formats.sheet import read_sheet
+from chanproc.settings import FILL_IN
 from chanproc.stages.columns import MEASUREMENTS
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
@@ -28,7 +29,7 @@ _MOST_PASSED_OVER = 20
 
 _OPENING = f"""\
 # Drafted by `chanproc init`. Paths are relative to this file.
-# Replace each {UNKNOWN}, read the comments, and then:
+# Replace each {FILL_IN}, read the comments, and then:
 #   chanproc check {{name}}
 #   chanproc run {{name}}
 results: results"""

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import yaml
 
-UNKNOWN = "FILL_IN"
+from chanproc.settings import FILL_IN
+
 _COMMENT_COLUMN = 36
 
 
@@ -15,14 +16,14 @@ class Line:
     """A setting with a comment. An ``optional`` one is commented out; without a ``key`` there is only the comment."""
 
     key: str
-    value: str | Sequence[str] = UNKNOWN
+    value: str | Sequence[str] = FILL_IN
     comment: str = ""
     optional: bool = False
 
     @property
     def unknown(self) -> bool:
         values = [self.value] if isinstance(self.value, str) else self.value
-        return bool(self.key) and not self.optional and UNKNOWN in values
+        return bool(self.key) and not self.optional and FILL_IN in values
 
     def text(self, indent: int = 0) -> str:
         comment = f"# {printable(self.comment)}" if self.comment else ""

@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from chanproc.campaign.draft.lines import UNKNOWN, Line, listing, remark
+from chanproc.campaign.draft.lines import Line, listing, remark
 from chanproc.errors import InputError
 from chanproc.formats.base import Variable, read_bytes
 from chanproc.formats.lif import peek_lines
 from chanproc.formats.registry import OpenFile, open_file
 from chanproc.formats.variables import HEAD_BYTES, channel_candidates, find_variable
+from chanproc.settings import FILL_IN
 from chanproc.stages.ingest.fitting import shape_text
 from chanproc.stages.ingest.settings import IngestSettings
 
@@ -136,14 +137,14 @@ def _axes_and_scales(file: OpenFile, channel: Variable) -> Iterator[Line]:
     known = channel.known
     if known.axes:
         lengths, scales = list(channel.shape), {}
-        axes = [axis if axis in ("time", "rx", "tx", "frequency", "delay") else UNKNOWN for axis in known.axes]
+        axes = [axis if axis in ("time", "rx", "tx", "frequency", "delay") else FILL_IN for axis in known.axes]
     else:
         lengths = [length for length in channel.shape if length > 1]
         scales = _scales(file, channel, lengths)
-        axes = [next((kind for kind, scale in scales.items() if scale.size == n), UNKNOWN) for n in lengths]
-    if not known.axes or UNKNOWN in axes:
+        axes = [next((kind for kind, scale in scales.items() if scale.size == n), FILL_IN) for n in lengths]
+    if not known.axes or FILL_IN in axes:
         evidence = "".join(f"; {kind} is as long as {scale.name}" for kind, scale in scales.items())
-        choice = ": each is time, rx, tx, frequency, delay or repeat" if UNKNOWN in axes else ""
+        choice = ": each is time, rx, tx, frequency, delay or repeat" if FILL_IN in axes else ""
         yield Line("axes", axes, f"of {shape_text(lengths)}{choice}{evidence}")
     unless = "; delete this if there is no such axis"
     if "frequency" in scales:
@@ -153,24 +154,24 @@ def _axes_and_scales(file: OpenFile, channel: Variable) -> Iterator[Line]:
             yield _asked(file, "carrier_hz", "the centre frequency, such as 5.2 GHz")
         if "delay" in scales:
             yield Line("delay_variable", scales["delay"].name)
-        elif known.delay_s is None and {"frequency", "delay", UNKNOWN} & set(axes):
-            yield _asked(file, "spacing_hz", "the step between tones" + unless * (UNKNOWN in axes))
-    if not known.axes and {"delay", UNKNOWN} & set(axes) and "frequency" not in axes:
+        elif known.delay_s is None and {"frequency", "delay", FILL_IN} & set(axes):
+            yield _asked(file, "spacing_hz", "the step between tones" + unless * (FILL_IN in axes))
+    if not known.axes and {"delay", FILL_IN} & set(axes) and "frequency" not in axes:
         yield remark("With a delay axis, add `delay_shifted: false` if it holds ifft(H) and not ifft(ifftshift(H)).")
     if "time" in scales:
         yield Line("time_variable", scales["time"].name, "if these are the taps of a response, use delay_variable")
-    elif known.time_s is None and not known.interval_s and {"time", UNKNOWN} & set(axes):
+    elif known.time_s is None and not known.interval_s and {"time", FILL_IN} & set(axes):
         yield _asked(file, "interval_s", "the time between snapshots" + unless * ("time" not in axes))
     if timed := [scale for kind, scale in scales.items() if kind != "frequency"]:
         units = {_named_unit(scale) for scale in timed}
-        unit = (units.pop() if len(units) == 1 else None) or UNKNOWN
+        unit = (units.pop() if len(units) == 1 else None) or FILL_IN
         yield Line("time_unit", unit, f"s, ms, us, ns or ps: {'; '.join(map(_span, timed))}")
 
 
 def _frequency_lines(file: OpenFile, scale: Variable) -> Iterator[Line]:
     values = scale.load()
     yield Line("frequency_variable", scale.name, "if the values are impulse responses, call the axis delay")
-    unit = _FREQUENCY_UNITS.get(_named_unit(scale) or "", "Hz" if values.max() >= _SURELY_HERTZ else UNKNOWN)
+    unit = _FREQUENCY_UNITS.get(_named_unit(scale) or "", "Hz" if values.max() >= _SURELY_HERTZ else FILL_IN)
     yield Line("frequency_unit", unit, f"Hz, kHz, MHz or GHz: {_span(scale)}")
     if values.min() < 0:
         yield _asked(file, "carrier_hz", "the frequency that these are offsets from")

@@ -72,9 +72,13 @@ def k_factors(
     by_power = widened(power_variance, of_power / power_variance[:, None] - 2 * x**2)
     model_variance = (1 + 2 * likelihood_k) / (1 + likelihood_k) ** 2
     by_likelihood = widened(model_variance, _likelihood_influence(x, likelihood_k))
+    moments_12 = KFactor(*k_from_amplitude_variance(by_amplitude))
+    low, high = k_from_power_variance(by_likelihood[1:])
+    # An estimate that is held at 0 does not show how far beyond Rayleigh the data lie; the moments do.
+    high = np.where(likelihood_k > 0, high, np.minimum(high, moments_12.high))
     return {
-        "likelihood": KFactor(likelihood_k, *k_from_power_variance(by_likelihood[1:])),
-        "moments_12": KFactor(*k_from_amplitude_variance(by_amplitude)),
+        "likelihood": KFactor(likelihood_k, low, high),
+        "moments_12": moments_12,
         "moments_24": KFactor(*k_from_power_variance(by_power)),
     }
 

@@ -16,11 +16,12 @@ _MOST_LINES = 32
 def _sliding_sums(values: np.ndarray, length: np.ndarray) -> np.ndarray:
     """Sums of values [row, sample] over centred windows of an odd length [row], cut short at the ends."""
     count = values.shape[1]
-    total = np.zeros((len(values), count + 1))
-    np.cumsum(values, axis=1, out=total[:, 1:])
-    half, index = length[:, None] // 2, np.arange(count)
-    upper = np.take_along_axis(total, np.minimum(index + half + 1, count), axis=1)
-    return upper - np.take_along_axis(total, np.maximum(index - half, 0), axis=1)
+    sums = np.empty(values.shape)
+    for row, half in enumerate(np.minimum(length // 2, count)):
+        total = np.pad(np.cumsum(values[row]), (half + 1, 0))
+        total = np.pad(total, (0, half), mode="edge")
+        np.subtract(total[-count:], total[:count], out=sums[row])
+    return sums
 
 
 def local_mean(power: np.ndarray, length: np.ndarray) -> np.ndarray:

@@ -86,5 +86,6 @@ def sliding_mean(values: np.ndarray, travelled: np.ndarray, length: float) -> tu
     behind, ahead = travelled - 0.5001 * length, travelled + 0.4999 * length
     first, last = np.searchsorted(travelled, behind), np.searchsorted(travelled, ahead, side="right")
     count = counts[last] - counts[first]
-    whole = (behind >= travelled[0] - 0.03 * length) & (ahead <= travelled[-1] + 0.08 * length)
+    step = np.median(np.diff(travelled)) if len(travelled) > 1 else 0
+    whole = (behind > travelled[0] - step) & (ahead < travelled[-1] + step)
     return (sums[last] - sums[first]) / np.where(count > 0, count, np.nan), whole

@@ -40,7 +40,7 @@ def test_likelihood_is_never_worse_than_scipys(source, count):
 
 
 def test_rayleigh_is_named_as_often_as_aic_allows():
-    """One idle parameter wins where a chi-square variable exceeds 2, in 16 % of cases; three alike ones a little more."""
+    """One idle parameter wins where a chi-square variable exceeds 2, in 16 % of cases; three alike a little more."""
     best = analyse_fading(np.abs(gaussian(np.random.default_rng(0), 300, 1000))).best
     assert 0.72 < np.mean(best == "rayleigh") < 0.86
 
@@ -85,6 +85,11 @@ def test_k_by_all_methods(k_db):
     for method, k in analyse_fading(r).k.items():
         assert 10 * np.log10(k.value[0]) == pytest.approx(k_db, abs=0.3), method
         assert k.low[0] < k.value[0] < k.high[0] < 1.3 * k.low[0]
+
+
+def test_fading_far_worse_than_rayleigh_rules_out_a_steady_wave():
+    k = analyse_fading(np.random.default_rng(2).lognormal(0, 1.5, (1, 2000))).k["likelihood"]
+    assert (k.value[0], k.high[0]) == (0, 0)
 
 
 def test_one_outlier_does_not_hide_a_steady_wave():

@@ -36,6 +36,13 @@ def test_a_narrowband_record(has_phase):
     assert families.loc[["rayleigh", "lognormal"], "ks_passes"].tolist() == [1, 0]
 
 
+def test_a_very_long_record_is_thinned():
+    h = 3 + gaussian(np.random.default_rng(7), 2**15 + 1, 1, 1, 32)
+    link = run_stage("fading", recording(h, timed=False))[1]["links"].iloc[0]
+    assert link["fading_samples"] == 2**19
+    assert link["k_rice"] == pytest.approx(9, rel=0.01)
+
+
 def test_crossings_along_a_route_are_per_metre():
     ingested = recording(clarke(np.random.default_rng(1), 1, 20_000, 0.05)[0], False, route=np.arange(20_000) * 0.005)
     links = run_stage("fading", ingested, settings={"level_db": -1.05})[1]["links"]
@@ -101,4 +108,5 @@ def test_a_campaign_with_all_families_and_its_figures(tmp_path):
     fading = {"distributions": ["rice", "generalized_gamma", "twdp"]}
     results = run_campaign(tmp_path, {"sources": {"s": source}, "stationarity": {"method": "whole"}, "fading": fading})
     assert results.table("distributions")["second_shape"].notna().tolist() == [False, True, True] * 2
-    assert len(save_figures(results, "fading", tmp_path / "figures", results.ids[0])) == 4
+    save_figures(results, "fading", tmp_path / "figures", results.ids[0])
+    assert len(list(tmp_path.glob("figures/*.png"))) == 4

@@ -66,17 +66,15 @@ def test_a_route_that_sinks_into_the_noise(floor):
 
 
 def test_a_route_without_distances_has_shadowing_and_no_law():
-    model = RouteModel(0, 0, KMixture((0.0,), 0, (0,)), shadowing_db=4, decorrelation=3)
-    route = WAVELENGTH / 2 * np.arange(4000)
-    h = simulate_route(model, 1 + route, TONES[::10], np.random.default_rng(3))
-    fits, areas, _ = analysed(
-        recording(h, TONES[::10], route=route), settings={"area_wavelengths": 10, "noise_floor_db": "none"}
-    )
-    assert "path_loss" not in fits.index
-    assert fits.loc[("shadowing", "sigma_db"), "value"] == pytest.approx(4, rel=0.2)
-    assert fits.loc[("shadowing_exponential", "decorrelation_m"), "value"] == pytest.approx(3, rel=0.4)
+    model = RouteModel(0, 0, KMixture((200.0,), 0, (1,)), shadowing_db=4, decorrelation=3)
+    route = np.arange(10_000.0)
+    h = simulate_route(model, 1 + route, TONES[:1], np.random.default_rng(3))
+    fits, areas, _ = analysed(recording(h, TONES[:1], route=route))
+    assert "path_loss" not in set(fits.index.get_level_values("model"))
+    assert fits.loc[("shadowing", "sigma_db"), "value"] == pytest.approx(4, rel=0.05)
+    assert fits.loc[("shadowing_exponential", "decorrelation_m"), "value"] == pytest.approx(3, rel=0.2)
     values = values_of(fit(Group("all", "test", {"route": areas.assign(id="only")})))
-    assert values["shadowing_process"] == pytest.approx({"sigma_db": 4, "decorrelation_m": 3}, rel=0.3)
+    assert values["shadowing_process"] == pytest.approx({"sigma_db": 4, "decorrelation_m": 3}, rel=0.15)
 
 
 def test_many_files_with_one_distance_each():
@@ -134,5 +132,6 @@ def test_a_campaign_and_its_figures(tmp_path):
     results = run_campaign(tmp_path, {"sources": {"wall": source}})
     exponents = results.table("parameters").query("model == 'path_loss' and parameter == 'exponent'")
     assert sorted(exponents["file"]) == ["", "run0.npz", "run1.npz", "run2.npz", "run3.npz"]
-    assert len(save_figures(results, "large_scale", tmp_path / "one", results.ids[0])) == 2
-    assert len(save_figures(results, "large_scale", tmp_path / "all")) == 4
+    for measurement in (results.ids[0], None):
+        save_figures(results, "large_scale", tmp_path / "figures", measurement)
+    assert len(list(tmp_path.glob("figures/*.png"))) == 6

@@ -106,8 +106,8 @@ class _Source:
         )
 
 
-def _sources(view: CampaignView, *columns: str) -> Iterator[_Source]:
-    areas, rows = view.table("route", *columns), view.table("parameters")
+def _sources(view: CampaignView) -> Iterator[_Source]:
+    areas, rows = view.table("route", "gain_db"), view.table("parameters")
     rows = rows[rows["file"] == ""]
     pooled = bool(((rows["source"] == "") & (rows["group"] == POOLED)).any())
     for index, (name, part) in enumerate([(POOLED, areas)] if pooled else areas.groupby("source")):
@@ -122,12 +122,12 @@ def _legend(axes: Axes, place: str, if_empty: str) -> None:
 
 def _path_loss(figure: Figure, view: CampaignView) -> None:
     axes = figure.subplots()
-    for source in _sources(view, "distance_m", "gain_db"):
+    for source in _sources(view):
         if law := source.fitted.get("path_loss"):
             distance, (gain_db, censored) = numbers(source.areas, "distance_m"), signal_gain(source.areas)
             source.scatter(axes, distance[~censored], gain_db[~censored])
             source.scatter(axes, distance[censored], gain_db[censored], hollow=True)
-            ends = np.array([distance.min(), distance.max()])
+            ends = np.array([np.nanmin(distance), np.nanmax(distance)])
             label = f"{source.name}: n = {law['exponent']:.2f}, deviation {law['sigma_db']:.1f} dB"
             line = law["gain_1m_db"] - 10 * law["exponent"] * np.log10(ends)
             axes.plot(ends, line, color=colour(source.index), linewidth=1.8, label=label)
@@ -153,7 +153,7 @@ def _laws(figure: Figure, view: CampaignView) -> None:
 
 def _shadowing(figure: Figure, view: CampaignView) -> None:
     levels, lags = figure.subplots(1, 2)
-    for source in _sources(view, "shadowing_db"):
+    for source in _sources(view):
         if "shadowing_exponential" not in source.fitted:
             continue
         areas, shade = long_routes(source.areas), colour(source.index)
@@ -181,7 +181,7 @@ def _against_normal(axes: Axes, level_db: np.ndarray, shade: str) -> None:
 
 def _small_scale(figure: Figure, view: CampaignView) -> None:
     factors, distances = figure.subplots(1, 2)
-    for source in _sources(view, "k_rice", "distance_m"):
+    for source in _sources(view):
         if "c0" not in source.fitted.get("k_mixture", {}):
             continue
         areas, mixture, shade = usable_k(source.areas), k_mixture(source.fitted), colour(source.index)

@@ -21,7 +21,8 @@ _OF_ENSEMBLE = {
     "k_moments_24_db": "The same in dB.",
     "k_moments_24_low_db": "Its lower confidence limit.",
     "k_moments_24_high_db": "Its upper confidence limit.",
-    "fading_samples": "Amplitudes in the ensemble: snapshots times tones, less those that are missing or exactly 0.",
+    "fading_samples": "Amplitudes in the ensemble: snapshots times tones, less those that are missing or exactly 0; "
+    "thinned beyond a million.",
     "effective_samples": "How many independent samples they are worth.",
     "dynamic_range_db": "The greatest over the least power in the ensemble.",
     "fading_note": "Why a fading figure is missing, or what to know about it.",

@@ -17,6 +17,7 @@ SHARES = 1 / (1 + np.exp(-np.linspace(-7, 7, 43)))
 
 _K_NAMES = {"likelihood": "k_rice", "moments_12": "k_moments_12", "moments_24": "k_moments_24"}
 _MOST_POOLED = 2**16
+_MOST_AT_ONCE = 2**20
 
 
 def missing_like(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -39,16 +40,28 @@ def add_note(values: Values, where: np.ndarray, text: str) -> None:
 
 def ensemble_values(envelope: np.ndarray, settings: FadingSettings) -> Values:
     """The variables of each row of amplitudes [row, *axes]; only the note if no row has a distribution."""
+    envelope = _capped(envelope)
     notes = np.array(unfit_reasons(envelope.reshape(len(envelope), -1)), object)
     rows = np.flatnonzero(notes == "")
     if not len(rows):
         return {"fading_note": notes}
-    fading = analyse_fading(envelope[rows], settings.distributions, settings.confidence)
-    values = at_rows(_of_ensemble(fading) | _of_families(fading, 1 - settings.confidence), rows, len(notes))
+    parts = []
+    for some in np.array_split(rows, -(-len(rows) * envelope[0].size // _MOST_AT_ONCE)):
+        fading = analyse_fading(envelope[some], settings.distributions, settings.confidence)
+        parts.append(_of_ensemble(fading) | _of_families(fading, 1 - settings.confidence))
+    values = at_rows({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, rows, len(notes))
     values["fading_note"] = notes
     few = f"under {LEAST_INDEPENDENT} independent samples: K is rough, and has no interval; only the classic tests"
     add_note(values, values["effective_samples"] < LEAST_INDEPENDENT, few)
     return values
+
+
+def _capped(envelope: np.ndarray) -> np.ndarray:
+    """Rows of more than a million samples, evenly thinned to that along their longest axis."""
+    axis = 1 + int(np.argmax(envelope.shape[1:]))
+    step = -(-envelope[0].size // _MOST_AT_ONCE)
+    kept = max(envelope.shape[axis] // step, 1)
+    return envelope[(*[slice(None)] * axis, slice(0, kept * step, step))]
 
 
 def _of_ensemble(fading: Fading) -> Values:

@@ -189,7 +189,7 @@ def test_init_makes_a_source_of_each_kind_of_file(folder):
         "office": "office/site{site}_rx{rx_number}.s2p",
     }
     assert unknowns(settings["sources"]["hall"]) == {"calibration"} and "perhaps hall/through.s2p" in draft
-    assert chanproc("check", "campaign.yaml").exit_code != 0
+    assert not unknowns(settings["sources"]["office"]) and chanproc("check", "campaign.yaml").exit_code != 0
 
     (folder / "office" / "site0_rx0.s2p").unlink()
     answers = {"axes": "[time]", "carrier_hz": 2.4e9, "spacing_hz": None, "interval_s": 0.1}
@@ -201,6 +201,12 @@ def test_init_makes_a_source_of_each_kind_of_file(folder):
     assert chanproc("init", ".", "--out", "elsewhere/second.yaml").exit_code == 0
     second = yaml.safe_load((folder / "elsewhere" / "second.yaml").read_text())["sources"]
     assert list(second) == list(settings["sources"]) and second["drive"]["files"] == "../drive.npy"
+
+
+def test_init_keeps_files_with_other_variables_apart(folder):
+    savemat("CIR.mat", {"response": H})
+    savemat("CTF.mat", {"transfer": H})
+    assert chanproc("init", ".").output.count("1 file") == 2
 
 
 def test_init_overwrites_nothing_and_refuses_a_folder_without_measurements(folder):

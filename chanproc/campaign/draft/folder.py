@@ -40,7 +40,7 @@ _ENDING = """\
 #   line: {kind: ula, elements: 8, spacing_m: 0.0288}"""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Family:
     """Files that get one source, by their paths from the campaign file."""
 
@@ -65,20 +65,22 @@ def draft_campaign(folder: Path, target: Path) -> CampaignDraft:
     if not families:
         found = f"none that can be read ({draft.passed_over[0]})" if draft.passed_over else "no files"
         raise InputError(folder, "measurements", found, "`chanproc inspect FILE` says more of one file.")
-    references = [family for family in families if _reference_kind(family.names[0])]
-    references = references if len(references) < len(families) else []
+    sources = [family for family in families if not _reference_kind(family.names[0])] or families
+    references = [name for family in families if family not in sources for name in family.names]
+    measured = {PurePosixPath(name).parent for family in sources for name in family.names}
     text = [_OPENING.format(name=printable(target.name))]
     text += [Line("sheet", name, "it has a column `file`", optional=k > 0).text() for k, name in enumerate(sheets)]
     text.append("sources:")
-    for family in (family for family in families if family not in references):
-        lines = [*_file_lines(family.names, base), *family.draft.lines, *_reference_lines(family, references)]
+    for family in sources:
+        lines = [*_file_lines(family.names, base), *family.draft.lines]
+        lines += _reference_lines(family, references, measured)
         name = _unused(_source_name(family.names), draft.sources)
         draft.sources[name] = len(family.names)
         draft.unknowns += sum(line.unknown for line in lines)
         text += [*source_block(name, lines), ""]
     text.append(_ENDING)
-    if unused := [name for family in references for name in family.names]:
-        text += ["", remark(f"By their names no measurements, and so in no source: {listing(unused, 20)}").text()]
+    if references:
+        text += ["", remark(f"By their names no measurements, and so in no source: {listing(references, 20)}").text()]
     if draft.passed_over:
         text += ["", "# Passed over:", *(remark(f"- {why}").text() for why in draft.passed_over[:_MOST_PASSED_OVER])]
     draft.text = "\n".join(text) + "\n"
@@ -114,7 +116,8 @@ def _families(names: list[str], base: Path, passed_over: list[str]) -> list[_Fam
             continue
         first = PurePosixPath(members[0])
         settings = tuple((line.key, str(line.value)) for line in drafted.lines if line.key)
-        key = (_template(f"{first.parent}/"), first.suffix.lower(), settings, _reference_kind(members[0]))
+        variables = tuple(variable.name for variable in drafted.file.variables) if drafted.file else ()
+        key = (_template(f"{first.parent}/"), first.suffix.lower(), settings, variables, _reference_kind(members[0]))
         families.setdefault(key, _Family(drafted, [])).names += members
     return list(families.values())
 
@@ -185,15 +188,16 @@ def _reference_kind(name: str) -> str | None:
     return next((kind for kind, words in _REFERENCES.items() if words.search(f"{path.parent.name}/{path.stem}")), None)
 
 
-def _reference_lines(family: _Family, references: list[_Family]) -> Iterator[Line]:
-    """A file that is named like a calibration may or may not belong to the source, so the user has to say."""
-    suffix = PurePosixPath(family.names[0]).suffix.lower()
+def _reference_lines(family: _Family, references: list[str], measured: set[PurePosixPath]) -> Iterator[Line]:
+    """A file that is named like a calibration may or may not belong to the source, so the user has to say.
+
+    One that lies among the measurements of another folder is taken to be theirs.
+    """
+    elsewhere = measured - {folder for name in family.names for folder in PurePosixPath(name).parents}
+    near = [name for name in references if PurePosixPath(name).parent not in elsewhere]
     for kind in _REFERENCES:
-        alike = [
-            n for each in references for n in each.names if _reference_kind(n) == kind and n.lower().endswith(suffix)
-        ]
-        if alike:
-            yield Line(kind, comment=f"perhaps {listing(alike, 3)}; delete this if there is none")
+        if named := [name for name in near if _reference_kind(name) == kind]:
+            yield Line(kind, comment=f"perhaps {listing(named, 3)}; delete this if there is none")
 
 
 def _source_name(names: list[str]) -> str:

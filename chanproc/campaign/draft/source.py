@@ -161,7 +161,9 @@ def _axes_and_scales(file: OpenFile, channel: Variable) -> Iterator[Line]:
     if "time" in scales:
         yield Line("time_variable", scales["time"].name, "if these are the taps of a response, use delay_variable")
     elif known.time_s is None and not known.interval_s and {"time", FILL_IN} & set(axes):
-        yield _asked(file, "interval_s", "the time between snapshots" + unless * ("time" not in axes))
+        yield _asked(
+            file, "interval_s", "the time between snapshots, or step_m along a route" + unless * ("time" not in axes)
+        )
     if timed := [scale for kind, scale in scales.items() if kind != "frequency"]:
         units = {_named_unit(scale) for scale in timed}
         unit = (units.pop() if len(units) == 1 else None) or FILL_IN

@@ -38,11 +38,11 @@ def noise_floor(power: FloatArray, snapshots: NDArray, lobe: float) -> NoiseFloo
     first, second = (np.add.reduceat(values, starts, axis=-1) / counts for values in (power, power**2))
     stretches = sum(np.roll(first, -shift, axis=-1) for shift in range(span)) / span
     looks = np.ones(power.shape[:-1])
-    for _ in range(2):
+    for _ in range(4):
         scatter = np.sqrt(lobe * len(starts) / span / looks)
         quietest = stretches <= stretches.min(axis=-1, keepdims=True) * np.exp(4 * np.minimum(scatter, 0.4))[..., None]
         quiet = np.any([np.roll(quietest, shift, axis=-1) for shift in range(span)], axis=0)
-        quiet &= first <= stretches.min(axis=-1, keepdims=True) * (1 + 12 * scatter * np.sqrt(span))[..., None]
+        quiet &= first <= stretches.min(axis=-1, keepdims=True) * (1 + 8 * scatter * np.sqrt(span))[..., None]
         level, square = np.mean(first, axis=-1, where=quiet), np.mean(second, axis=-1, where=quiet)
         share = quiet.mean(axis=-1)
         measured = level**2 / np.maximum(square - level**2, 1e-9 * square + np.finfo(float).tiny)

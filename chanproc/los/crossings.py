@@ -116,8 +116,8 @@ def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Cro
     values = fit.values + np.array([middle, 0, 0, 0, 0, 0])
     deviations = _robust_deviations(fit, max(1, int(np.sum(np.abs(offsets) < duration / 2)) // 5))
     fitted = [Fitted(float(value), float(std)) for value, std in zip(values, deviations, strict=True)]
-    if not 1.01 * _EDGES[0] < values[3] < 0.99 * _EDGES[1]:
-        note = "the edge is at the limit of its range: the dip has another shape than g(t)"
+    if not 1.01 * _EDGES[0] < values[3] < 0.75 * _EDGES[1]:
+        note = "the edge is near the limit of its range: the dip has another shape than g(t)"
         fitted[1:4] = [replace(each, note=note) for each in fitted[1:4]]
     return Crossing(*fitted)
 

@@ -50,7 +50,7 @@ def find_dips(amplitude: FloatArray, least_drop: float) -> list[Dip]:
         length *= 2
     dips: list[Dip] = []
     taken = np.zeros(len(amplitude), bool)
-    for dip in sorted(found, key=lambda dip: -dip.score * (dip.stop - dip.start) ** 0.25):
+    for dip in sorted(found, key=lambda dip: -dip.score * (dip.stop - dip.start) ** 0.5):
         if not taken[dip.start : dip.stop].any():
             taken[dip.start : dip.stop] = True
             dips.append(dip)
@@ -81,7 +81,7 @@ def _dips_at(amplitude: FloatArray, length: int, least_drop: float) -> list[Dip]
         score = drops[at] / max(
             np.sqrt(2 * np.mean(np.minimum(nearby, 0) ** 2)), scatter, 1e-12
         )  # rises: no other dip counts
-        if score > _OVER_NEARBY:
+        if score > (_OVER_NEARBY if drops[at] < 0.9 * usual else 0.5):  # g(t) overshoots far beside a deep dip
             middle = (length - stride) // 2
             dips.append(Dip(start * stride + middle, stop * stride + middle, drops[at] / usual, score))
     return dips

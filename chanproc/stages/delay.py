@@ -27,7 +27,7 @@ from chanproc.stages.columns import LINKS, Column
 _LEAST_RANGE_DB = 5.0
 _LEAST_SHARE = 0.8
 _NOTABLE = 1e-3  # share of the power
-_LINK_PROFILE_BYTES = 2**22
+_LINK_PROFILE_BYTES = (2**22, 2**26)  # always, and at most; between them, a sixteenth of the recording
 
 _LINK = ("rx", "tx")
 # Each variable's dimensions after `window`, its unit and its meaning.
@@ -81,7 +81,7 @@ def run(inputs: Inputs[DelaySettings]) -> xr.Dataset:
     obstacle = delay_obstacle(channel)
     size = 2 * transform_size(channel.shape[-1])
     link_bytes = 4 * size * len(inputs.windows) * channel.shape[1] * channel.shape[2]
-    per_link = link_bytes <= max(_LINK_PROFILE_BYTES, np.prod(channel.shape))
+    per_link = bool(link_bytes <= np.clip(np.prod(channel.shape), *_LINK_PROFILE_BYTES))
     found: dict[str, dict[int, NDArray]] = defaultdict(dict)
     notes = np.full((len(inputs.windows), *channel.shape[1:3]), obstacle or "", object)
     for window in inputs.each_window():
@@ -264,5 +264,5 @@ STAGE = Stage(
         "J. F. Kaiser and R. W. Schafer, On the use of the I0-sinh window for spectrum analysis, IEEE Transactions "
         "on Acoustics, Speech, and Signal Processing 28(1), 1980.",
     ),
-    cost=Cost(0.005, 0.02),
+    cost=Cost(0.005, 0.012),
 )

@@ -246,5 +246,5 @@ STAGE = Stage(
         "M. Herdin and E. Bonek, A MIMO correlation matrix based metric for characterizing non-stationarity, "
         "IST Mobile and Wireless Communications Summit, 2004.",
     ),
-    cost=Cost(0.01, 0.01),
+    cost=Cost(0.008, 0.006),
 )

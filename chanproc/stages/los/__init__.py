@@ -130,5 +130,5 @@ STAGE = Stage(
         "S. Wyne, Characterization of single- and multi-antenna wireless channels, doctoral thesis, Lund University, "
         "2009.",
     ),
-    cost=Cost(0.005, 0.03),
+    cost=Cost(0.005, 0.02),
 )

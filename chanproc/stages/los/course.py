@@ -18,7 +18,7 @@ from chanproc.stages.los.settings import LosSettings
 _BLOCK_SAMPLES = 2**18
 _MOST_FRAME_SAMPLES = 2**21
 _MOST_TONES = 64
-_MOST_NARROWBAND = 2**23
+_MOST_NARROWBAND = 2**22
 _FRAME_LENGTHS = (8, 1024)
 
 

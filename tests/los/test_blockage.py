@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+from chanproc.los.blockage_model import ResidualSpectrum, random_power_db, shadowing_db
+from chanproc.los.crossings import find_crossings
+from tests.delay import scenes
+from tests.delay.scenes import WALK_TIMES, body_echo, crossed, noisy, path, recording, shadow
+from tests.helpers import run_stage
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(5)
+
+
+def instants(gain):
+    return [crossing.time_s.value for crossing in find_crossings(np.arange(len(gain)) / 100, np.abs(gain) ** 2)]
+
+
+def fitted(dataset):
+    return run_stage("los", dataset)[1]["parameters"].set_index("parameter")
+
+
+def test_the_model_functions_at_their_landmarks():
+    assert shadowing_db([0, 0.5, 1], 3, 1, 0.5) == pytest.approx([-3, 0, 9 * np.exp(-2)])
+    assert random_power_db([0, 3], -45, 40, 6) == pytest.approx([-5, -45 + 40 * np.exp(-2)])
+    model, shifts = ResidualSpectrum(), np.linspace(-100, 100, 2001)
+    assert model.echo_doppler_hz([-0.4, 1e9]) == pytest.approx([11, -22])
+    assert np.trapezoid(model.density(0.6, shifts)[0], shifts) == pytest.approx(10**-2.5 + 10**-0.5, rel=0.002)
+
+
+@pytest.mark.parametrize("scene", scenes.STATIONARY)
+def test_an_undisturbed_record_has_no_crossing(rng, scene):
+    records = [scenes.STATIONARY[scene](rng) for _ in range(25)]
+    assert not any(instants(h) for h in records if len(h) >= 32)
+
+
+def test_a_step_is_no_crossing(rng):
+    assert instants(noisy(rng, np.where(WALK_TIMES < 6, 1, 0.3), 30)) == []
+
+
+@pytest.mark.parametrize(
+    "events", [[(0.9, 3, 1)], [(4, 3, 1), (5.6, 4, 1)], [(2, 3, 1), (5, 4, 1), (8, 2, 1)], [(3, 25, 1), (7, 2, 0.3)]]
+)
+def test_each_crossing_is_found(rng, events):
+    gain = noisy(rng, np.prod([shadow(*event) for event in events], axis=0), 45)
+    found = [(c.time_s.value, c.depth_db.value, c.duration_s.value) for c in find_crossings(WALK_TIMES, abs(gain) ** 2)]
+    np.testing.assert_allclose(found, events, rtol=0.03)
+
+
+def test_a_flat_bottom_is_found_and_told_from_the_model(rng):
+    gain = noisy(rng, 10 ** (-np.clip(100 * (1 - np.abs(WALK_TIMES - 5)), 0, 25) / 20), 45)
+    (crossing,) = find_crossings(WALK_TIMES, np.abs(gain) ** 2)
+    assert crossing.time_s.value == pytest.approx(5, abs=0.02)
+    assert "another shape" in crossing.duration_s.note
+
+
+def test_the_deviations_hold_the_truth(rng):
+    found = [find_crossings(WALK_TIMES, np.abs(crossed(rng, 5, 6, 30)) ** 2)[0].depth_db for _ in range(20)]
+    assert 0.6 < np.sqrt(np.mean([((depth.value - 6) / depth.std) ** 2 for depth in found])) < 1.6
+
+
+@pytest.mark.parametrize(("sign", "scale"), [(1, 1e-6), (-1, 1e6)])
+def test_the_papers_whole_model_is_recovered(rng, sign, scale):
+    h = crossed(rng, 5.2, 4, 30)[:, None] * path(5.3) + body_echo(rng, 5.2, 22 * sign, 30 + 5 * np.arange(8))
+    values = fitted(recording(scale * noisy(rng, h, 35)))["value"]
+    truth = {
+        "time_s": (5.2, 0.08),
+        "depth_db": (4, 1),
+        "duration_s": (1, 0.2),
+        "random_base_db": (-45, 3),
+        "random_peak_db": (-15, 2.5),
+        "random_width_s": (6, 1),
+        "static_power_db": (-25, 1),
+        "static_spread_hz": (1.4, 0.2),
+        "moving_power_db": (-5, 0.6),
+        "moving_spread_hz": (12, 0.5),
+        "peak_width_s": (0.32, 0.02),
+        "doppler_hz": (22 * sign, 2),
+        "doppler_sign": (sign, 0),
+        "turn_rate_per_s": (2.5, 0.6),
+    }
+    for name, (value, tolerance) in truth.items():
+        assert values[name] == pytest.approx(value, abs=tolerance), name
+
+
+def test_parts_that_are_not_there_are_missing_with_a_reason(rng):
+    rows = fitted(recording(noisy(rng, shadow(4, 3)[:, None] * path(5.3), 20)))
+    absent = rows.loc[["random_rise_db", "random_base_db", "static_power_db", "moving_power_db", "doppler_sign"]]
+    assert absent["value"].isna().all()
+    assert (absent["note"] != "").all()
+
+
+@pytest.mark.parametrize("has_phase", [True, False])
+def test_a_narrowband_crossing_with_lost_snapshots_is_named_by_its_link(rng, has_phase):
+    h = noisy(rng, np.stack([np.ones(1000), shadow(6, 5)], axis=1), 30)[:, :, None, None]
+    h[rng.random(1000) < 0.1] = np.nan
+    rows = fitted(recording(h if has_phase else np.abs(h), has_phase=has_phase, times=100 + WALK_TIMES))
+    assert rows["group"]["time_s"] == "rx1 tx0 crossing 0"
+    assert rows["value"][["time_s", "depth_db"]].tolist() == pytest.approx([106, 5], abs=0.15)

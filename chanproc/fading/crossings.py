@@ -112,7 +112,7 @@ def _choose_stride(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return stride, smoothness
 
 
-def rice_crossing_rate(level: np.ndarray, k: np.ndarray, slope_rms: np.ndarray) -> np.ndarray:
+def rice_crossing_rate(level: np.ndarray, k: np.ndarray, slope_rms: np.ndarray | float) -> np.ndarray:
     """N = f(level) slope_rms / sqrt(2 pi), with f the Rice density and both relative to the root mean square envelope.
 
     For Clarke's spectrum with the largest shift fm and a steady wave of no shift, slope_rms = pi fm / sqrt(K + 1);
@@ -121,7 +121,7 @@ def rice_crossing_rate(level: np.ndarray, k: np.ndarray, slope_rms: np.ndarray) 
     return np.exp(rice.log_density(level, k)) * slope_rms / np.sqrt(2 * np.pi)
 
 
-def rice_fade_duration(level: np.ndarray, k: np.ndarray, slope_rms: np.ndarray) -> np.ndarray:
+def rice_fade_duration(level: np.ndarray, k: np.ndarray, slope_rms: np.ndarray | float) -> np.ndarray:
     """F(level) / N(level); NaN at levels that a Rice channel all but never crosses."""
     rate = rice_crossing_rate(level, k, slope_rms)
     return rice.cdf(level, k) / np.where(rate > 1e-9 * slope_rms, rate, np.nan)

@@ -31,7 +31,7 @@ def half_lag(correlation: np.ndarray) -> float:
     return float(fallen[0] - (0.5 - after) / (before - after))
 
 
-def rice_autocovariance(wavelengths: np.ndarray, k: np.ndarray, direction_cosine: np.ndarray) -> np.ndarray:
+def rice_autocovariance(wavelengths: np.ndarray, k: np.ndarray, direction_cosine: float) -> np.ndarray:
     """(s^2 + 2 K s cos(2 pi x c)) / (1 + 2 K), with s = sin(2 pi x) / (2 pi x), at x wavelengths apart.
 
     This is the power's normalised autocovariance for a steady wave in scattering that is uniform over the sphere.
@@ -41,7 +41,7 @@ def rice_autocovariance(wavelengths: np.ndarray, k: np.ndarray, direction_cosine
     return diffuse * (diffuse + 2 * k * np.cos(2 * np.pi * wavelengths * direction_cosine)) / (1 + 2 * k)
 
 
-def rice_autocorrelation(wavelengths: np.ndarray, k: np.ndarray, direction_cosine: np.ndarray) -> np.ndarray:
+def rice_autocorrelation(wavelengths: np.ndarray, k: np.ndarray, direction_cosine: float) -> np.ndarray:
     """The same with the mean kept, E[P(0) P(x)] / E[P]^2 (eq. 9)."""
     return 1 + rice_autocovariance(wavelengths, k, direction_cosine) * (1 + 2 * k) / (1 + k) ** 2
 

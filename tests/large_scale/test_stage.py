@@ -115,6 +115,7 @@ def test_a_distance_of_zero_is_left_out():
     fits, _, warnings = analysed(recording(1 / np.maximum(distance, 0.1)[:, None] + 0j, TONES[:1], distance=distance))
     assert fits.loc[("path_loss", "exponent"), "value"] == pytest.approx(2)
     assert "0 m or less" in warnings[0]
+    assert "too few samples to average" in warnings[1]
 
 
 def test_without_distance_or_route_the_stage_is_skipped():

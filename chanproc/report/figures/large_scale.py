@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -114,7 +115,7 @@ def _sources(view: CampaignView) -> Iterator[_Source]:
         yield _Source(index, literal(name), with_noise_floor(part), _fitted(rows[rows["group"] == name]))
 
 
-def _legend(axes: Axes, place: str, if_empty: str) -> None:
+def _legend(axes: Axes, place: Literal["upper left", "upper right"], if_empty: str) -> None:
     if not axes.get_legend_handles_labels()[0]:
         raise NotEstimable(if_empty)
     axes.legend(loc=place)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from chanproc.channel import variable
 from chanproc.errors import NotEstimable
+from chanproc.fading.amplitudes import LEAST_SAMPLES
 from chanproc.fading.analysis import LEAST_INDEPENDENT
 from chanproc.large_scale.areas import Areas, area_gains, centre_distance, cut_route, fit_route, sliding_mean
 from chanproc.large_scale.path_loss import free_space_gain_db, is_noise, without_noise
@@ -52,7 +53,7 @@ def run(inputs: Inputs[LargeScaleSettings]) -> xr.Dataset:
     variables = {}
     if areas.step:
         parameters += shadowing_parameters(area, large_scale[whole]) + small_scale_parameters(area)
-        _warn_of_few_samples(inputs, area)
+        _warn_of_few_samples(inputs, area, areas)
         variables = _route_variables(area, travelled, distance, power, trend, large_scale)
     else:
         del area["shadowing"], area["step"]
@@ -132,7 +133,13 @@ def _trend(
     return area_gains(areas, power, distance, float(np.clip(law.exponent, -10, 10))), at_areas, at_snapshots
 
 
-def _warn_of_few_samples(inputs: Inputs[LargeScaleSettings], area: Values) -> None:
+def _warn_of_few_samples(inputs: Inputs[LargeScaleSettings], area: Values, areas: Areas) -> None:
+    if np.median(areas.stop - areas.start) * np.prod(inputs.channel.shape[1:]) < LEAST_SAMPLES:
+        inputs.warn(
+            "A small-scale area holds too few samples to average the fading. Unless they are mean gains already, "
+            "fading adds to the shadowing and lowers the line by up to 2.5 dB: raise large_scale.area_wavelengths."
+        )
+        return
     effective = area["effective_samples"][np.isfinite(area["effective_samples"])]
     if len(effective) and np.median(effective) < LEAST_INDEPENDENT / 2:
         inputs.warn(

@@ -27,7 +27,7 @@ def find_peaks(
     inverse = np.fft.fftshift(1 / model.spectrum_on_grid(size), axes=-1)
     link, at, shifts = _minima(inverse)
     bins = np.round(shifts * spectrum.size + spectrum.size // 2).astype(int) % spectrum.size
-    half_width = max(spectrum.cell // 2, spectrum.size // max(256, 8 * model.coefficients.shape[-1]))
+    half_width = max(spectrum.cell // 2, spectrum.size // max(256, 24 * model.coefficients.shape[-1]))
     powers = circular_mean(signal.power, half_width)[link, bins]
 
     def strongest(allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -35,9 +35,9 @@ class Curves:
 
     def __init__(self, interval: float, links: int, windows: list[tuple[int, int]]) -> None:
         longest = max(stop - start for start, stop in windows)
-        points = min(max(128, 2 ** (longest - 1).bit_length()), 4096)
+        points = min(max(128, 2 ** (longest // 4).bit_length()), 4096)
         self.shifts = np.fft.fftshift(np.fft.fftfreq(points, interval))
-        self.lags = interval * np.arange(min(longest, points) // 2)
+        self.lags = interval * np.arange(min(longest // 2, points))
         self.count = max(1, min(links, _MOST_POINTS // (points * len(windows))))
         self.windows = len(windows)
         self.parts: dict[str, list[tuple[tuple[int, ...], np.ndarray]]] = {}
@@ -84,7 +84,7 @@ class Curves:
                 sizes[dim] = max(sizes.get(dim, 0), size)
         variables = {
             "shift": variable("shift", self.shifts, "Hz", "Doppler shift"),
-            "lag": variable("lag", self.lags, "s", "time lag"),
+            "lag": variable("lag", self.lags.astype("f4"), "s", "time lag"),
         }
         for name, parts in self.parts.items():
             dims, units, long_name = _DESCRIPTIONS[name]

@@ -61,12 +61,12 @@ class Residual:
         """The weighting for noise and dense multipath, with bands over time as the residual needs them."""
         most_modes *= can_whiten(self.profiler.axis)
         basis, spans = find_modes(self._spectrum)
-        earlier = {(band.modes.start, band.modes.stop): band.background for band in before.bands}
+        earlier = {band.modes.start: band.background for band in before.bands}
         y, profiles, bands = basis.to_modes(self.y, 1), self.profiles(basis), []
         for span in spans:
             modes = slice(*span)
             part = (y[:, modes], profiles[:, modes].mean(1), self.left(basis, modes))
-            bands.append(Band(modes, self.profiler.axis, self._background(*part, most_modes, earlier.get(span))))
+            bands.append(Band(modes, self.profiler.axis, self._background(*part, most_modes, earlier.get(modes.start))))
         return self._weighting(tuple(bands), basis)
 
     def _weighting(self, bands: tuple[Band, ...], basis: Basis) -> Weighting:

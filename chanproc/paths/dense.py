@@ -113,21 +113,25 @@ def fit_background(
     """Noise, and as many modes as the profile needs. Each of its bins is the mean of that many `looks`.
 
     A mode is kept if its gain in log-likelihood is more than chance gives anywhere on the delay axis. No decay is less
-    than `shortest` bins. A `start` that still fits nearly as well as it can is only adjusted.
+    than `shortest` bins. A `start` is built on if it still fits nearly as well as it can, and needs all its modes.
     """
     whittle = _Whittle(profiler, np.maximum(profile, 1e-30), looks, min(shortest, len(profile) / 8))
     chance = (8 + np.log(len(profile))) * HANN_BINS
-    if start is not None and start.modes:
-        cost, best = whittle.descend(whittle.parameters(start))
-        if whittle.cost(whittle.parameters(start)) - cost < chance / 2:
-            return whittle.background(best)
+    further = max(chance, _FURTHER_MODE * float(looks.max()))
     best = np.log([np.average(whittle.profile, weights=looks)])
     cost = whittle.cost(best)
-    for count in range(most_modes if len(profiler.axis) >= FEWEST_TONES else 0):
+    if start is not None and start.modes:
+        lower, x = whittle.descend(whittle.parameters(start))
+        fewer = (np.delete(x, np.s_[k : k + 3]) for k in range(1, len(x), 3))
+        if (
+            whittle.cost(whittle.parameters(start)) - lower < 3 * further
+            and min(map(whittle.cost, fewer)) - lower > further
+        ):
+            cost, best = lower, x
+    for count in range(len(best) // 3, most_modes if len(profiler.axis) >= FEWEST_TONES else 0):
         trials = [whittle.descend(x) for x in whittle.starts(best)]
-        needed = max(chance, _FURTHER_MODE * float(looks.max()) if count else 0)
         trials = [trial for trial in trials if whittle.contrast(trial[1]) > _FAINTEST]
-        if not trials or cost - min(trial[0] for trial in trials) < needed:
+        if not trials or cost - min(trial[0] for trial in trials) < (further if count else chance):
             break
         cost, best = min(trials, key=lambda trial: trial[0])
     return whittle.background(best)
@@ -223,7 +227,7 @@ class _Whittle:
             free = ~((x <= low) & (score < 0) | (x >= high) & (score > 0))
             fisher = (relative.T * self.looks) @ relative * np.outer(free, free)
             step = np.linalg.solve(fisher + np.diag(damping * (fisher.diagonal() + 1e-2)), score * free)
-            if step @ score < 0.1 + 1e-3 * self.looks[0]:
+            if step @ score < 0.1 + 3e-3 * self.looks[0]:
                 break
             reach = np.r_[1.5, np.column_stack([1.5 + 0 * x[1::3], 1 + np.exp(x[3::3]) / 4, 1 + 0 * x[1::3]]).ravel()]
             trial = np.clip(x + np.clip(step, -reach, reach), low, high)

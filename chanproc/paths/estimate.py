@@ -5,15 +5,16 @@
 >>> found.paths.values["delay"], found.paths.deviations["delay"], synthesise(found.paths, sounder)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from chanproc.antennas.array import Array
 from chanproc.paths import quality
 from chanproc.paths.axis import squared
 from chanproc.paths.fit import Fit, evaluate
 from chanproc.paths.incoherent import moved_earlier, lateness_by_model, lateness_by_profile
-from chanproc.paths.observation import Observation, observe, squint
+from chanproc.paths.observation import Observation, model_of, observe, squint
 from chanproc.paths.options import Options
 from chanproc.paths.pursuit import Pursuit
 from chanproc.paths.quality import Diffuse, Profiles
@@ -21,7 +22,7 @@ from chanproc.paths.synthesis import Paths, Sounder
 from chanproc.paths.weighting import Weighting, can_whiten
 
 _CLEAR_SQUINT = 0.5  # delay cells across the arrays, from which they are steered per tone without asking the data
-_NO_SQUINT = 0.005
+_TESTED = 4  # paths on which the two kinds of steering are compared
 _STRONG = 0.01  # of the strongest path's power: ghosts lie below it
 
 
@@ -30,18 +31,20 @@ class Estimate:
     """Paths, strongest first, with their Cramer-Rao deviations, and what they leave unexplained.
 
     Attributes:
+        sounder: That to which the paths' weights refer: the one given, less any array that sees no angle.
         power: [path], the squared gain: summed over polarisations, and the mean over free ports and snapshots.
         dominance: [path], the power received of it over that of all else but noise; K_LOS, if it is the LOS path.
         errors: [path], the relative reconstruction error with this path and all stronger ones.
         specular: The mean power of the paths' sum in a sample of H.
         extracted: That, over the window's power less its noise, if known (Wyne 2009, paper I, eq. 2).
         error: The residual's share of the window's power.
-        whiteness: Of the whitened residual, over delay and over links; see `quality.whiteness`.
+        whiteness: Of the whitened residual; see `quality.whiteness`.
         full: Whether no further path was allowed.
         per_tone: Whether the arrays were steered at each tone's own frequency.
         resolution: For each parameter, the width of a resolution cell.
     """
 
+    sounder: Sounder
     paths: Paths
     power: np.ndarray
     dominance: np.ndarray
@@ -50,7 +53,7 @@ class Estimate:
     specular: float
     extracted: float
     error: float
-    whiteness: tuple[float, float]
+    whiteness: dict[str, float]
     profiles: Profiles
     full: bool
     per_tone: bool
@@ -66,22 +69,28 @@ def estimate_paths(
     too few samples, or no axis along which paths differ.
     """
     options = options or Options()
+    sounder = replace(sounder, rx=_if_useful(sounder.rx, options), tx=_if_useful(sounder.tx, options))
     unaligned = not options.coherent and len(h) > 1 and h.shape[3] > 1
     if unaligned:
         h = moved_earlier(h, sounder.offsets, lateness_by_profile(h, sounder.offsets))
     per_tone = squint(sounder) > _CLEAR_SQUINT if options.per_tone is None else options.per_tone
-    undecided = options.per_tone is None and not per_tone and squint(sounder) > _NO_SQUINT
     pursuit = _begun(observe(h, sounder, options, per_tone), options, start)
-    if not (per_tone := per_tone or (undecided and _prefers_per_tone(pursuit, h, sounder))) or not undecided:
-        pursuit.finish()
-    if undecided and (per_tone := per_tone or _prefers_per_tone(pursuit, h, sounder)):
+    if options.per_tone is None and not per_tone and (per_tone := _prefers_per_tone(pursuit, sounder)):
         pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit, _STRONG))
-        pursuit.finish()
+    pursuit.finish()
     for _ in range(2 if unaligned and len(pursuit.fit) else 0):
         h = moved_earlier(h, sounder.offsets, _lateness(pursuit, len(h)))
         pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit))
         pursuit.finish()
     return _summary(pursuit, h.shape, sounder)
+
+
+def _if_useful(array: Array | None, options: Options) -> Array | None:
+    """The array, unless it sees neither an angle nor polarisation: its ports are then better left free."""
+    if array is None or array.ports == 1 or (array.polarisations == 2 and array.aperture == 0):
+        return array
+    view = array.view(options.elevation)
+    return None if view.azimuth is None and view.elevation is None else array
 
 
 def _begun(observation: Observation, options: Options, start: Paths | None) -> Pursuit:
@@ -107,17 +116,20 @@ def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
     return lateness
 
 
-def _prefers_per_tone(pursuit: Pursuit, h: np.ndarray, sounder: Sounder) -> bool:
-    """Whether the strong paths alone explain clearly more when they are steered per tone.
+def _prefers_per_tone(pursuit: Pursuit, sounder: Sounder) -> bool:
+    """Whether the strongest paths explain clearly more when they are steered per tone.
 
-    It is tried only on the signs that a model error leaves: a coloured residual, or peaks in the shadow of paths.
+    Weak paths are left in the data, as they may be the ghosts of steering at the carrier.
     """
-    if not len(pursuit.fit) or (pursuit.weighting.is_white and not pursuit.saw_shadows):
+    fit, observation = pursuit.fit, pursuit.observation
+    if not len(fit) or not fit.model.links > 1 or squint(sounder) ** 2 * fit.energy.max() < pursuit.threshold:
         return False
-    strong = np.array(list(_found(pursuit, _STRONG).values.values()))
-    weighting = pursuit.residual.coloured(pursuit.options.dense_modes, pursuit.weighting)
-    both = (pursuit.observation, observe(h, sounder, pursuit.options, per_tone=True))
-    narrow, wide = (evaluate(each.model, weighting, each.y, strong, slopes=False).explained for each in both)
+    strong = np.argsort(-fit.power)[: np.count_nonzero(fit.power >= _STRONG * fit.power.max())]
+    tested, others = strong[:_TESTED], strong[_TESTED:]
+    y = observation.residual(fit.theta[:, others], fit.gains[others])
+    y = y.astype(complex) if fit.energy.max() > 1e8 else y
+    models = (fit.model, model_of(sounder, observation.live, pursuit.options, per_tone=True))
+    narrow, wide = (evaluate(each, pursuit.weighting, y, fit.theta[:, tested], False).explained for each in models)
     return wide - narrow > pursuit.threshold
 
 
@@ -142,6 +154,7 @@ def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Esti
     specular = float(np.vdot(flat, white.inner @ flat).real)
     floor = 2 * np.sqrt(samples) * noise  # what is left has to exceed the doubt about the noise
     return Estimate(
+        sounder=sounder,
         paths=_paths(fit, pursuit, shape, sounder),
         power=fit.power * level / observation.looks,
         dominance=received / np.where(rest > floor, rest, np.nan),

@@ -35,7 +35,7 @@ def threshold(model: Model, gains: float, samples: float, false_alarm: float) ->
             low = x
         else:
             high = x
-    doubt = min((x - k + 1) / samples, 5)
+    doubt = min((x - k + 1) / samples, 0.5)
     return x * math.expm1(doubt) / doubt
 
 

@@ -14,7 +14,8 @@ from chanproc.paths.dense import HANN_BINS
 
 _MOST_MATCHED = 512  # snapshots
 _CHANCE = 10  # log-likelihood that a cut between bands has to gain
-_PLENTY = 8  # samples for each strong mode, from which the covariance of the snapshots can be trusted
+_FEWEST_COLUMNS = 8  # with fewer links and looks, a few paths would make the eigenvectors
+_PLENTY = 3  # samples for each strong mode
 _MOST_BANDS = 6
 _CONTRAST = 1.3  # between bands
 
@@ -65,14 +66,14 @@ def find_modes(spectrum: np.ndarray) -> tuple[Basis, list[tuple[int, int]]]:
         return SNAPSHOTS, [(0, 1)]
     mean = squared(spectrum).mean(1, dtype=float) + 1e-30
     floor = np.quantile(mean, 0.2)
-    share = np.maximum(1 - floor / mean, 1e-3) ** 2
-    samples = spectrum.shape[2] * max(1, share.sum() ** 2 / np.sum(share**2) / HANN_BINS)
-    weighted = spectrum * np.sqrt(share / mean).astype(np.float32)[:, None, None]
-    if count <= _MOST_MATCHED:
+    share = np.maximum(1 - floor / mean, 1e-3) ** 2 / mean.max()
+    samples = spectrum.shape[2] * max(1, np.sum(share * mean) ** 2 / np.sum((share * mean) ** 2) / HANN_BINS)
+    weighted = spectrum * np.sqrt(share).astype(np.float32)[:, None, None]
+    if count <= _MOST_MATCHED and spectrum.shape[2] >= _FEWEST_COLUMNS:
         rows = weighted.swapaxes(0, 1).reshape(count, -1)
         levels, vectors = np.linalg.eigh((rows @ rows.conj().T).astype(complex))
-        edge = floor * np.sum(share / mean) * (1 + np.sqrt(count / samples)) ** 2  # of the eigenvalues of noise
-        levels, strong = np.maximum(levels[::-1], 1e-7 * levels[-1] + 1e-300), int(np.count_nonzero(levels > edge))
+        edge = floor * share.sum() * (1 + np.sqrt(count / samples)) ** 2  # of the eigenvalues of noise
+        levels, strong = np.maximum(levels[::-1], 1e-6 * levels[-1] + 1e-300), int(np.count_nonzero(levels > edge))
         if samples > _PLENTY * strong:
             levels[strong:] = levels[strong:].sum() / max(1, count - strong)
             spans = _spans(levels, samples)

@@ -66,28 +66,33 @@ class Observation:
 def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -> Observation:
     """Raises NotEstimable if h[time, rx, tx, tone] holds too little."""
     h, live, holes = _live_part(h)
-    snapshots, rx_ports, tx_ports, tones = live
     if h.size < FEWEST_SAMPLES:
         raise NotEstimable(f"fewer than {FEWEST_SAMPLES} samples")
-    offsets = sounder.offsets[tones]
-    nodes = _nodes(offsets, squint(sounder)) if per_tone and len(offsets) > 1 else None
-    rx = _end(sounder.rx, tuple(rx_ports), RX_NAMES, options.elevation, options.spherical, nodes)
-    tx = _end(sounder.tx, tuple(tx_ports), TX_NAMES, options.elevation, options.spherical, nodes)
-    times = sounder.times[snapshots] if sounder.times is not None and options.coherent else np.zeros(1)
-    switching = _switching(sounder, rx_ports, tx_ports) if len(times) > 1 else None
-    model = Model(tone_axis(offsets), time_axis(times), rx, tx, switching)
+    model = model_of(sounder, live, options, per_tone)
     if not model.names:
         raise NotEstimable("one tone, one instant and no array that sees an angle")
-    free = [len(times) == 1, sounder.rx is None, sounder.tx is None]
+    free = [len(model.times) == 1, sounder.rx is None, sounder.tx is None]
     a, b, c = (size if is_free else 1 for size, is_free in zip(h.shape, free, strict=False))
     order = [3, *[0] * (not free[0]), *(k for k in range(3) if free[k]), *(k for k in (1, 2) if not free[k])]
-    shape = (len(offsets), len(times), a * b * c, model.links)
+    shape = (len(model.tones), len(model.times), a * b * c, model.links)
     y = np.array(h.transpose(order), complex, order="C").reshape(shape)
     scale = math.sqrt(squared(y.ravel()) / (y.size - (0 if holes is None else holes.sum())))
     y *= 1 / scale
     return Observation(
         model, y, scale, live, (a, b, c), None if holes is None else holes.transpose(order).reshape(shape)
     )
+
+
+def model_of(sounder: Sounder, live: tuple[np.ndarray, ...], options: Options, per_tone: bool) -> Model:
+    """The model for the live snapshots, rx ports, tx ports and tones."""
+    snapshots, rx_ports, tx_ports, tones = live
+    offsets = sounder.offsets[tones]
+    nodes = _nodes(offsets, squint(sounder)) if per_tone and len(offsets) > 1 else None
+    rx = _end(sounder.rx, tuple(rx_ports), RX_NAMES, options.elevation, options.spherical, nodes)
+    tx = _end(sounder.tx, tuple(tx_ports), TX_NAMES, options.elevation, options.spherical, nodes)
+    times = sounder.times[snapshots] if sounder.times is not None and options.coherent else np.zeros(1)
+    switching = _switching(sounder, rx_ports, tx_ports) if len(times) > 1 else None
+    return Model(tone_axis(offsets), time_axis(times), rx, tx, switching)
 
 
 def _live_part(h: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray | None]:
@@ -102,7 +107,7 @@ def _live_part(h: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.nd
     return np.where(holes, 0, h[kept]), live, holes if holes.any() else None
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _end(
     array: Array | None,
     ports: tuple[int, ...],

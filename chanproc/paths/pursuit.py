@@ -15,8 +15,8 @@ from chanproc.paths.weighting import Weighting
 _MOST_ROUNDS = 30
 _MOST_FIRST_ROUNDS = 5
 _MOST_IDLE = 3  # rounds that end with no more paths than an earlier one
-_ROUGH, _SETTLED, _FINAL = 8, 25, 60  # the most steps of a climb
-_HARMLESS = 2.0  # log-likelihood left ungained that cannot turn into a false path
+_ROUGH, _SETTLED, _FINAL = 6, 12, 40  # the most steps of a climb
+_HARMLESS = 5.0  # log-likelihood left ungained that cannot turn into a false path
 _TIER = 100  # one round takes candidates down to this far below the strongest
 _MOST_CANDIDATES = 96
 _TRIES = 2  # for a candidate at one place
@@ -26,16 +26,13 @@ _SINGLE_ERROR = 3e-8  # of a log-likelihood from correlations in single precisio
 
 
 class Pursuit:
-    """The state of one window's estimate.
-
-    `saw_shadows` says whether a candidate ever lay in the shadow of a much stronger path, as model errors do.
-    """
+    """The state of one window's estimate: call `begin`, then `finish`."""
 
     def __init__(self, observation: Observation, options: Options) -> None:
         self.observation, self.model, self.options = observation, observation.model, options
         self.whitens = options.method == "rimax" and options.dense_modes > 0
         self.weighting = Weighting.white(self.model.tones, len(self.model.times), 1.0)
-        self.saw_shadows, self._single = False, True
+        self._single = True
         self._last_search: Peaks | None = None  # one that found nothing, for as long as that holds
         self._tried = np.zeros((len(self.model.names), 0))
         self.fit = self._evaluate(self._tried)
@@ -45,7 +42,7 @@ class Pursuit:
         self.most = min(options.order or options.max_paths, self._capacity)
 
     def begin(self, start: np.ndarray) -> None:
-        """Take up the paths at theta = start, or else those that need no model of the background.
+        """Take up the paths at theta = start, or else those that need no model of the background; then fit that.
 
         With many links those are all that stand out from the other directions of their cell; else the strongest.
         """
@@ -53,23 +50,21 @@ class Pursuit:
             self.fit = self._evaluate(self.model.clip(start[:, : self.most]))
             self._weigh(coloured=False)
             self._refine(max(_HARMLESS, 1e-3 * float(np.median(self.fit.energy))), 0, _ROUGH)
-            return
-        for _ in range(_MOST_FIRST_ROUNDS if self.model.links >= MANY_LINKS else 1):
+        for _ in range(0 if start.size else _MOST_FIRST_ROUNDS if self.model.links >= MANY_LINKS else 1):
             self._weigh(coloured=False)
             if not self._grow(self.threshold):
-                return
+                break
+        self._settle(_HARMLESS, _SETTLED)
 
     def finish(self) -> None:
-        """Alternate between the background and the paths, until rounds add nothing that stays."""
-        most, idle = -1, 0
+        """Alternate between new paths and the background, until rounds add nothing that stays."""
+        most, idle = len(self.fit), 0
         for _ in range(_MOST_ROUNDS):
-            self._settle(_HARMLESS, _SETTLED)
-            most, idle = max(most, len(self.fit)), idle + (len(self.fit) <= most)
-            if not (
-                (idle < _MOST_IDLE and not self._last_search and self._grow(self.threshold))
-                or (idle <= _MOST_IDLE and self._probe())
-            ):
+            if idle < _MOST_IDLE and self._last_search is None and self._grow(self.threshold):
+                self._settle(_HARMLESS, _SETTLED)
+            elif idle > _MOST_IDLE or not self._probe():
                 break
+            most, idle = max(most, len(self.fit)), idle + (len(self.fit) <= most)
         self._settle(0, _FINAL, weigh=False)
         for _ in range(_MOST_ROUNDS if self.options.order else 0):
             if not self._grow(0, self.most - len(self.fit), least=0):
@@ -209,15 +204,15 @@ class Pursuit:
         energy, power = candidates.alone
         strong = np.flatnonzero((power > faintest) & (energy > threshold / 2))
         shadows = guards.shadows(self.fit, candidates.theta[:, strong], energy[strong])
-        self.saw_shadows |= bool(np.any(shadows[0] & (energy[strong] > threshold)))
         return strong[~guards.ghosts(candidates.keep(strong), shadows, self.weighting, self.residual.y)]
 
     def _probe(self) -> bool:
-        """In a small window, paths that are not yet found pass for background and so hide each other.
+        """With few links or samples, paths that are not yet found pass for background and so hide each other.
 
         Add the strongest peaks whatever their significance, and keep the result if it pays the threshold for each.
         """
-        if self.weighting.independent > _SMALL * self.threshold / self.observation.looks**0.5:
+        few_links = self.model.links < MANY_LINKS and not self.weighting.is_white
+        if not few_links and self.weighting.independent > _SMALL * self.threshold:
             return False
         trial = copy.copy(self)
         trial._weigh(coloured=False)

@@ -1,16 +1,19 @@
 """How well paths and background explain a window."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from chanproc.paths.axis import squared
-from chanproc.paths.background import Residual, overcount, some_of
+from chanproc.paths.background import QUIETEST, Residual, overcount, some_of
 from chanproc.paths.dense import FEWEST_TONES, DenseMode
 from chanproc.paths.fit import Fit
 from chanproc.paths.modes import SNAPSHOTS
-from chanproc.paths.weighting import Weighting
+from chanproc.paths.weighting import Band, Weighting
+
+_FEWEST = 16  # samples for each element of a covariance that is judged
 
 
 @dataclass(frozen=True)
@@ -75,28 +78,39 @@ def errors_by_order(white: Fit, energy: float) -> np.ndarray:
     return np.maximum(1 - squared(parts.reshape(len(white), -1)).cumsum() / energy, 1e-10)
 
 
-def whiteness(residual: Residual, weighting: Weighting) -> tuple[float, float]:
-    """How evenly the whitened residual is spread over delay, and over the links: 1 if it is white, and 0 at worst.
+def whiteness(residual: Residual, weighting: Weighting) -> dict[str, float]:
+    """How evenly the whitened residual is spread over `delay`, `doppler` and `spatial` modes: 1 if white, 0 at worst.
 
     Each is (mean p)^2 / mean(p^2), less what chance gives: of the delay profile p over its model, and of the
-    eigenvalues p of the covariance between links. NaN where there is one tone, or one link.
+    eigenvalues p of the covariance between snapshots and between links. One that cannot be judged is left out.
     """
-    y, over_delay, over_links = residual.y, np.nan, np.nan
+    y, found = weighting.in_modes(residual.y), {}
+    if residual.white().bands[0].background.noise < 100 * QUIETEST:
+        return found
     if len(y) > 1:
-        measured = residual.profiles(weighting.basis)
-        ratios = [
-            measured[:, band.modes].sum(1)
-            / residual.profiler.of(band.background)
-            / residual.left(weighting.basis, band.modes)
-            for band in weighting.bands
-        ]
-        ratio, looks = np.sum(ratios, axis=0), y[0].size / weighting.overcount
-        over_delay = min(1.0, float(ratio.mean() ** 2 / np.mean(ratio**2)) * (1 + 1 / looks))
-    if y.shape[3] > 1 and y[..., 0].size > 4:
-        some = y.take(some_of(y.shape[3]), axis=3)
-        inner = some.reshape(-1, some.shape[3]).conj().T @ weighting.solve(some).reshape(-1, some.shape[3])
-        over_links = 1 / overcount(inner, y[..., 0].size / weighting.overcount, y.shape[3])
-    return over_delay, over_links
+        measured, left = residual.profiles(weighting.basis), partial(residual.left, weighting.basis)
+        ratio = np.sum(
+            [measured[:, b.modes].sum(1) / residual.profiler.of(b.background) / left(b.modes) for b in weighting.bands],
+            axis=0,
+        )
+        found["delay"] = min(1.0, float(ratio.mean() ** 2 / np.mean(ratio**2)) * (1 + weighting.overcount / y[0].size))
+    if y[:, 0].size > _FEWEST and (bands := [band for band in weighting.bands if band.size > 1]):
+        found["doppler"] = min(_evenness([(band, y[:, band.modes])], 1, weighting.overcount) for band in bands)
+    if y[..., 0].size > _FEWEST and y.shape[3] > 1:
+        found["spatial"] = _evenness([(band, y[:, band.modes]) for band in weighting.bands], 3, weighting.overcount)
+    return found
+
+
+def _evenness(parts: list[tuple[Band, np.ndarray]], axis: int, repeated: float) -> float:
+    """Of the eigenvalues of the covariance along one axis of the bands' residuals, from a sample of that axis."""
+    count = parts[0][1].shape[axis]
+    chosen = some_of(count)
+    inner, samples = np.zeros((len(chosen),) * 2, complex), 0
+    for band, y in parts:
+        some = np.moveaxis(y.take(chosen, axis), axis, -1).reshape(len(y), -1)
+        inner += some.reshape(-1, len(chosen)).conj().T @ band.weight.solve(some).reshape(-1, len(chosen))
+        samples += y.size // count
+    return 1 / overcount(inner, samples / repeated, count)
 
 
 def profiles(residual: Residual, weighting: Weighting) -> Profiles:

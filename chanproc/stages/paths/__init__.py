@@ -31,13 +31,14 @@ def part(inputs: Inputs[PathSettings], numbers: range) -> xr.Dataset:
     windows: list[Figures] = []
     start = None
     for window in inputs.each_window(numbers):
-        timed = replace(sounder, times=window.times)
         try:
-            found = estimate_paths(window.h, timed, options, start)
+            found = estimate_paths(window.h, replace(sounder, times=window.times), options, start)
         except NotEstimable as reason:
             windows.append({"paths_note": str(reason)})
             continue
-        windows.append(window_figures(inputs, window, timed, found))
+        windows.append(window_figures(inputs, window, found))
+        if found.per_tone:
+            options = replace(options, per_tone=True)
         start = found.paths if inputs.settings.warm_start else None
     return _dataset(_gathered(windows, numbers))
 

@@ -1,6 +1,7 @@
 """What a user has to be told about a measurement's paths."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator
     def share(faulty: np.ndarray) -> str:
         return "" if len(faulty) == 1 else f" in {np.count_nonzero(faulty)} of {len(faulty)} windows"
 
-    whiteness = np.fmin(found["delay_whiteness"], found["spatial_whiteness"])
+    whiteness = reduce(np.fmin, (x for name, x in found.items() if name.endswith("_whiteness")), np.ones(1))
     if (faulty := whiteness < _WHITE_ENOUGH).any():
         whitens = settings.method == "rimax" and settings.dense_modes > 0
         yield (
@@ -63,17 +64,14 @@ def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator
 
 
 def _of_aliases(inputs: Inputs[PathSettings], found: Mapping[str, np.ndarray]) -> Iterator[str]:
-    channel = inputs.channel
+    channel, window = inputs.channel, found["path_window"]
     strongest = np.zeros(len(inputs.windows))
-    np.maximum.at(strongest, found["path_window"], found["power"])
-    strong = found["power"] > 0.01 * strongest[found["path_window"]]
-    period = tone_axis(channel.offsets).period
-    if np.any(found["delay"][strong] > (EARLIEST + _NEAR_LIMIT) * period) or np.any(
-        found["delay"][strong] < -2 * np.nanmax(found.get("delay_cell", [0]), initial=0)
-    ):
+    np.maximum.at(strongest, window, found["power"])
+    strong, period = found["power"] > 0.01 * strongest[window], tone_axis(channel.offsets).period
+    if np.any(found["delay"][strong] > (EARLIEST + _NEAR_LIMIT) * period):
         yield (
-            f"A strong path lies near the end of the delay range, or before zero. Delays are known only up to "
-            f"multiples of {period * 1e9:.4g} ns, one over the tone spacing."
+            f"A strong path lies near the end of the delay range. Delays are known only up to multiples of "
+            f"{period * 1e9:.4g} ns, one over the tone spacing; delay_offset_s moves them."
         )
     if channel.interval and np.any(np.abs(found["doppler"][strong]) > _NEAR_LIMIT / 2 / channel.interval):
         yield (

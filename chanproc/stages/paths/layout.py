@@ -94,6 +94,7 @@ FIGURES = {
     "delay_whiteness": _window(
         "delay_whiteness", "1", "How flat the whitened residual is over delay: 1 if the model holds, 0 at worst."
     ),
+    "doppler_whiteness": _window("doppler_whiteness", "1", "The same over the snapshots."),
     "spatial_whiteness": _window("spatial_whiteness", "1", "The same over the links of the arrays."),
     "dense_fraction": _window("dense_fraction", "1", "Diffuse over diffuse plus specular power; 0 if none is found."),
     "dense_power": _window("dense_power_db", "1", "Mean power of dense multipath in a sample of H."),

@@ -19,7 +19,8 @@ _MOST_PROFILE_POINTS = 2048
 _LEAST_LOS_TOLERANCE = 1.5e-9  # antennas and connectors add about a nanosecond
 
 
-def window_figures(inputs: Inputs[PathSettings], window: Window, sounder: Sounder, found: Estimate) -> Figures:
+def window_figures(inputs: Inputs[PathSettings], window: Window, found: Estimate) -> Figures:
+    sounder = found.sounder
     figures = {
         **_parameters(found),
         **_gains(found.paths, sounder, is_coherent=len(window.h) == 1 or "doppler" in found.resolution),
@@ -71,8 +72,7 @@ def _quality(found: Estimate) -> Figures:
         "error_by_order": found.errors,
         "extracted_fraction": found.extracted,
         "error": found.error,
-        "delay_whiteness": found.whiteness[0],
-        "spatial_whiteness": found.whiteness[1],
+        **{f"{name}_whiteness": value for name, value in found.whiteness.items()},
         "dense_fraction": diffuse.power / total if total > 0 else np.nan,
         "dense_power": diffuse.power or np.nan,
         "dense_frozen": diffuse.frozen,
@@ -146,8 +146,8 @@ def _notes(inputs: Inputs[PathSettings], found: Estimate, figures: Figures) -> l
         "one tone gives no delay": "delay" not in seen,
         "no Doppler from one snapshot" if timed else "no Doppler without timed, coherent snapshots": "doppler"
         not in seen,
-        "no arrival angles without rx_array": setup.rx_array is None,
-        "no departure angles without tx_array": setup.tx_array is None,
+        "no arrival angles without an rx_array that sees them": not {"aoa", "eoa"} & set(seen),
+        "no departure angles without a tx_array that sees them": not {"aod", "eod"} & set(seen),
         "some paths come from outside the calibrated angles": any(
             np.isnan(x).any() for x in found.paths.values.values()
         ),

@@ -32,7 +32,7 @@ def _draw_fits(axes: Axes, ensemble: xr.Dataset, prefix: str) -> str:
         label = f"{_NAMES.get(name, name.capitalize())} ({stored('akaike_weight')[index]:.2f})"
         axes.plot(grid_db, cdf, LINE_STYLES[index % len(LINE_STYLES)], color=colour(index), label=label)
     axes.set(xlabel="Level over the median (dB)", ylabel="Share below", ylim=(share[shown][0] / 2, 1.3))
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
     best = stored("aic").argmin()
     verdict = {0: "fails", 1: "passes"}.get(stored("ks_passes")[best].item(), "has too few samples for")
     return (

@@ -54,12 +54,13 @@ def _window_values(window: Window, inputs: Inputs[FadingSettings]) -> Values:
     snapshots, rx, tx, tones = window.h.shape
     power = np.moveaxis(window.h.real**2 + window.h.imag**2, 0, 2).reshape(rx * tx, snapshots, tones)
     power[~(power > 0) | np.isinf(power)] = np.nan
+    energy = np.nansum(power, axis=(1, 2))
     power, lengths = _small_scale(power, inputs)
     envelope = np.sqrt(power)
     values = ensemble_values(envelope, inputs.settings)
     if "k_rice" in values:
         values |= lengths | crossing_values(envelope, values, window, inputs)
-        strongest = np.nanargmax(values["quantiles"][:, len(SHARES) // 2])
+        strongest = np.argmax(np.where(np.isfinite(values["k_rice"]), energy, 0))
         values |= {"quantiles": values["quantiles"][strongest], "shown_link": np.array(strongest)}
     if rx * tx > 1 and inputs.settings.pool != "none":
         values |= pooled_values(power.reshape(rx, tx, snapshots, tones), inputs)

@@ -20,6 +20,7 @@ import importlib
 import importlib.util
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from types import ModuleType
 from typing import Generic, TypeVar
 
@@ -62,8 +63,15 @@ def campaign_figures(stage: str, view: CampaignView) -> list[CampaignFigure]:
     """A stage's figures of the campaign. Where they depend on the results, its module has ``figures(view)``."""
     module = _module(stage)
     if listing := getattr(module, "figures", None):
-        return list(listing(view))
+        try:
+            return list(listing(view))
+        except Exception as error:  # stands in for the figures, and is reported where they would have been
+            return [CampaignFigure("all", stage.capitalize(), "", partial(_raise, error))]
     return [plot for plot in getattr(module, "FIGURES", ()) if isinstance(plot, CampaignFigure)]
+
+
+def _raise(error: Exception, figure: Figure, view: CampaignView) -> None:
+    raise error
 
 
 def _module(stage: str) -> ModuleType | None:

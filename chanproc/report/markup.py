@@ -67,6 +67,11 @@ def shown(value: object) -> str:
     return MINUS + text if number < 0 else text
 
 
+def as_given(value: object) -> str:
+    """A user's metadata, which is never rounded."""
+    return ("" if math.isnan(value) else f"{value:.15g}") if isinstance(value, float) else str(value)
+
+
 def with_prefix(value: float, unit: str) -> str:
     """A quantity with an SI prefix, such as "5.2 GHz"."""
     power = 3 * math.floor(math.log10(abs(float(f"{value:.6g}"))) / 3) if value else 0
@@ -132,7 +137,8 @@ def _decimals(column: pd.Series) -> int | None:
 def _is_numeric(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(column):
         return True
-    return 2 * sum(isinstance(cell, float | int) and cell == cell for cell in column) > len(column)
+    cells = column[column.notna() & (column != "")].astype(str)
+    return bool(pd.to_numeric(cells, errors="coerce").notna().mean() > 0.5)
 
 
 def descriptions_of(results: Results, table: str) -> dict[str, str]:

@@ -13,7 +13,7 @@ from chanproc.atomic import write_text
 from chanproc.report.comparison import COMPARISON_COLUMNS, compare
 from chanproc.report.figure import campaign_figures
 from chanproc.report.gallery import Figures, Gallery
-from chanproc.report.markup import HtmlTable, Link, descriptions_of, html_table, page_link, write_html
+from chanproc.report.markup import HtmlTable, Link, as_given, descriptions_of, html_table, page_link, write_html
 from chanproc.report.methods import methods_page
 from chanproc.report.models import fitted_models, models_page, validation_page
 from chanproc.report.settings import ReportSettings
@@ -102,7 +102,7 @@ def _measurement_table(view: CampaignView) -> HtmlTable:
     # Metadata may have any name, so the columns are told apart by their place.
     columns = [("Measurement", "", _links(rows, "id")), ("Source", "", rows["source"]), ("Status", "", rows["status"])]
     columns += [("Warnings", "", rows["warnings"].where(rows["warnings"] > 0))]
-    columns += [(name, "", rows[name]) for name in results.run["metadata"]]
+    columns += [(name, "", rows[name].map(as_given)) for name in results.run["metadata"]]
     for headline in HEADLINES:
         description = f"{headline.column}: {descriptions_of(results, headline.table).get(headline.column, '')}"
         columns.append((headline.label, description, rows["id"].map(headline_values(view, headline))))

@@ -1,5 +1,6 @@
 """The page of one measurement: results/report/measurements/<id>/index.html, with its figures beside it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from chanproc.channel import Channel
 from chanproc.report.comparison import COMPARISON_COLUMNS, compare, compare_paths
 from chanproc.report.figure import measurement_figures
 from chanproc.report.gallery import Figures, Gallery
-from chanproc.report.markup import HtmlTable, counted, descriptions_of, html_table, with_prefix, write_html
+from chanproc.report.markup import HtmlTable, as_given, counted, descriptions_of, html_table, with_prefix, write_html
 from chanproc.report.settings import ReportSettings
 from chanproc.report.summary import HEADLINES, typical
 from chanproc.report.views import MeasurementView
@@ -21,7 +22,7 @@ from chanproc.stages.base import Stage
 from chanproc.stages.columns import LINKS, MEASUREMENTS, PARAMETERS, WINDOWS
 
 _MOST_ROWS = 300
-_MOST_REASONS = 5
+_MOST_REASONS = 8
 _SUMMED_UP = (MEASUREMENTS, WINDOWS, LINKS)
 _OWN_COLUMNS = ["source", "id", "file"]
 
@@ -66,8 +67,7 @@ def write_page(results: Results, id: str, settings: ReportSettings) -> list[Path
 def _facts(view: MeasurementView) -> list[tuple[str, Any]]:
     """Where the measurement comes from, and what was recorded."""
     facts = [("File", view.row["file"]), ("Source", view.row["source"])]
-    metadata = [(name, view.row[name]) for name in view.campaign.results.run["metadata"]]
-    facts += [(name, value) for name, value in metadata if pd.notna(value) and value != ""]
+    facts += [(name, text) for name in view.campaign.results.run["metadata"] if (text := as_given(view.row[name]))]
     if "ingest" in view and "H" in view["ingest"].variables:
         facts += _recording_facts(view.channel)
     if windows := len(view.campaign.rows_of("windows", view.id)):
@@ -110,7 +110,7 @@ def _section(view: MeasurementView, stage: Stage[Any], gallery: Gallery, setting
         if column.name.endswith("_note"):
             reasons += _reasons(cells, column.table.name)
         elif found := typical(cells):
-            share = "" if len(cells) == 1 else f"{found.count} of {len(cells)} {column.table.name}"
+            share = "" if len(cells) == 1 else f"{found.count} of {len(cells)} rows"
             values.append((column.name, found.value, found.spread, share, column.description))
     table = pd.DataFrame(values, columns=["Column", "Median", "Range", "Estimated for", "Meaning"], dtype=object)
     labels = {} if table["Range"].any() else {"Median": "Value"}
@@ -120,10 +120,12 @@ def _section(view: MeasurementView, stage: Stage[Any], gallery: Gallery, setting
 
 def _reasons(notes: pd.Series, table: str) -> list[str]:
     """Why figures are missing, the most frequent reason first."""
-    counts = notes[notes.notna() & (notes != "")].value_counts()
+    counts: Counter[str] = Counter()
+    for note, count in notes[notes.notna() & (notes != "")].value_counts().items():
+        counts.update(dict.fromkeys(str(note).rstrip(".").split("; "), count))
     reasons = [
-        str(text).rstrip(".") + ("" if count == len(notes) else f" ({count} of {len(notes)} {table})")
-        for text, count in counts.iloc[:_MOST_REASONS].items()
+        text + ("" if count == len(notes) else f" ({count} of {len(notes)} rows of {table}.csv)")
+        for text, count in counts.most_common(_MOST_REASONS)
     ]
     others = len(counts) - len(reasons)
     return reasons + ([f"{counted(others, 'other note')} in {table}.csv"] if others else [])

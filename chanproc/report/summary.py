@@ -60,8 +60,10 @@ def typical(column: pd.Series) -> Typical | None:
     """Sum up a column; None if it has no values."""
     if not pd.api.types.is_numeric_dtype(column):
         counts = column[column != ""].value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        shares = ", ".join(f"{text} {count / counts.sum():.0%}" for text, count in counts.iloc[:2].items())
-        return Typical(str(counts.index[0]), shares if len(counts) > 1 else "", counts.sum()) if len(counts) else None
+        if counts.empty:
+            return None
+        share = f"{counts.iloc[0]} of {counts.sum()}" if len(counts) > 1 else ""
+        return Typical(str(counts.index[0]), share, counts.sum())
     values = column.dropna().to_numpy(float)
     if not values.size:
         return None

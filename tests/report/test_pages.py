@@ -129,6 +129,13 @@ def test_a_figure_that_fails_costs_nothing_else(copied, monkeypatch):
     assert "\u201cTitle 0\u201d could not be drawn" in text and "Title 1: too few tones" in text
 
 
+def test_a_list_of_figures_that_fails_loses_no_page(copied, monkeypatch):
+    monkeypatch.setattr("chanproc.report.figures.models.figures", lambda view: 1 / 0)
+    write_overview(copied, ReportSettings())
+    text = page(copied, "models.html").text
+    assert "could not be drawn" in text and "ZeroDivisionError" in text and "Statistics" in text
+
+
 def test_a_full_disk_fails_the_job_and_leaves_the_old_page(copied, monkeypatch):
     only_figures(monkeypatch, raising(OSError(errno.ENOSPC, "full")))
     before = page(copied, ARRAY).text

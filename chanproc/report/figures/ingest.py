@@ -59,4 +59,6 @@ def _snapshot_axis(channel: Channel) -> tuple[FloatArray, str]:
     return channel.times, "Time (s)"
 
 
-FIGURES = [MeasurementFigure("level", "The recording", "After calibration and corrections.", _level, (WIDE[0], 2.6))]
+FIGURES = [
+    MeasurementFigure("level", "The recording", "As the stages get it, after any corrections.", _level, (WIDE[0], 2.6))
+]

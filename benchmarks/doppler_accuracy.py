@@ -5,7 +5,7 @@ The records are synthetic, sampled at 1 kHz, with an RMS Doppler spread near 40 
 
 import numpy as np
 
-from chanproc.doppler.analysis import Options, analyse, fit_links
+from chanproc.doppler.analysis import Options, analyse, fit_link
 from chanproc.doppler.families import DEFAULT_FAMILIES, family_named
 from chanproc.doppler.models import DopplerModel
 
@@ -22,7 +22,7 @@ def model_fits(name: str, count: int, snr_db: float, trials: int) -> str:
     scale = {"clarke": 60, "laplacian_angles": 160}.get(name, 30 if name.startswith("scatterers") else 40)
     model = DopplerModel(FAMILIES[name], scale, mean_angle=np.radians(60), angle_spread=np.radians(15))
     analysis = analyse(*records(model, count, snr_db, (trials, 1)))
-    ranked = [fit_links(analysis, np.array([link]), FAMILIES)[1] for link in range(trials)]
+    ranked = [fit_link(analysis, link, FAMILIES)[1] for link in range(trials)]
     own = [fit for fits in ranked for fit in fits if fit.name == name]
     errors, std = np.array([(fit.model.scale - scale, fit.std["scale"]) for fit in own]).T
     named, poor = sum(fits[0].name == name for fits in ranked), sum(not fit.fits for fit in own)

@@ -7,7 +7,7 @@ import spectrum
 
 from benchmarks.timing import cpu_seconds
 from chanproc.channel import channel_dataset, tone_frequencies
-from chanproc.doppler.analysis import analyse, fit_links
+from chanproc.doppler.analysis import analyse, fit_link
 from chanproc.doppler.autoregressive import fit_ar
 from chanproc.doppler.families import DEFAULT_FAMILIES, family_named
 from chanproc.doppler.models import DopplerModel
@@ -41,7 +41,7 @@ def time_narrowband(count: int, line_share: float) -> None:
     samples, times = record(count, (1, 1), line_share), 1e-3 * np.arange(count)
     analysis = analyse(samples, times)
     figures = cpu_seconds(lambda: analyse(samples, times), 11)
-    fits = cpu_seconds(lambda: fit_links(analysis, np.array([0]), families), 11)
+    fits = cpu_seconds(lambda: fit_link(analysis, 0, families), 11)
     print(f"{count:>10,}{'yes' if line_share else 'no':>6}{1e3 * figures:>22.1f}{1e3 * fits:>17.1f}")
 
 

@@ -42,10 +42,9 @@ class Options:
 
 @dataclass(frozen=True)
 class Analysis:
-    """Figures are arrays over links. The samples, spectra and AR model are on an even grid of steps `interval`."""
+    """Figures are arrays over links. The spectra and AR model are on an even grid of steps `interval`."""
 
     interval: float
-    samples: np.ndarray
     filled_share: float
     spectrum: Periodogram
     signal: Signal
@@ -79,7 +78,6 @@ def analyse(samples: np.ndarray, times: np.ndarray, options: Options | None = No
     correlation = spreads.time_correlation(spectrum, signal)
     return Analysis(
         interval=interval,
-        samples=even,
         filled_share=filled_share,
         spectrum=spectrum,
         signal=signal,
@@ -116,17 +114,29 @@ def _autoregression(
     return ar.fit_ar(even, order, options.method, pooled=True), criteria
 
 
-def fit_links(analysis: Analysis, links: np.ndarray, families: Mapping[str, Family]) -> tuple[Bands, list[ModelFit]]:
-    """The models, best first, fitted to one link of the analysis or to several pooled at equal power."""
-    spectrum, signal, link = analysis.spectrum, analysis.signal, int(links[0])
-    if spectrum.longest_run < FEWEST_FOR_MODELS:
-        raise NotEstimable(f"fewer than {FEWEST_FOR_MODELS} snapshots in a row")
-    if len(links) > 1:
-        gaps = np.isnan(analysis.samples[0, 0])
-        pooled = analysis.samples[links].reshape(1, -1, len(gaps))
-        spectrum = periodogram(pooled if gaps.any() else fewer_series(pooled))
-        signal, link = find_signal(spectrum), 0
+def fit_link(analysis: Analysis, link: int, families: Mapping[str, Family]) -> tuple[Bands, list[ModelFit]]:
+    """The models of one link of the analysis, best first, and the bands that they were fitted to."""
+    bands = _bands(analysis.spectrum, analysis.signal, link, analysis.filled_share)
+    return bands, fit_models(bands, families, analysis.interval)
+
+
+def fit_pooled(samples: np.ndarray, times: np.ndarray, families: Mapping[str, Family]) -> tuple[Bands, list[ModelFit]]:
+    """The same for all links and series of finite ``samples[link, series, snapshot]`` together."""
+    interval = typical_interval(times)
+    _check_length(round((times[-1] - times[0]) / interval) + 1)
+    even, filled_share = on_even_grid(fewer_series(samples.reshape(1, -1, len(times))), times, interval)
+    spectrum = periodogram(even)
+    bands = _bands(spectrum, find_signal(spectrum), 0, filled_share)
+    return bands, fit_models(bands, families, interval)
+
+
+def _bands(spectrum: Periodogram, signal: Signal, link: int, filled_share: float) -> Bands:
+    _check_length(spectrum.longest_run)
     if np.isnan(signal.total[link]):
         raise NotEstimable("nothing stands out of the noise")
-    bands = reduce_to_bands(spectrum, signal, link, analysis.filled_share)
-    return bands, fit_models(bands, families, analysis.interval)
+    return reduce_to_bands(spectrum, signal, link, filled_share)
+
+
+def _check_length(snapshots: int) -> None:
+    if snapshots < FEWEST_FOR_MODELS:
+        raise NotEstimable(f"fewer than {FEWEST_FOR_MODELS} snapshots in a row")

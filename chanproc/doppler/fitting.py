@@ -44,6 +44,8 @@ class ModelFit:
     """False if the misfit is over 2, and more than chance allows."""
     expected: np.ndarray
     """The fitted level of each band, with noise, line and leakage."""
+    interval: float
+    """The step in s that the bands' shifts and levels refer to."""
 
 
 def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) -> list[ModelFit]:
@@ -82,10 +84,11 @@ def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) ->
             misfit=misfit[k],
             fits=bool(fits[k]),
             expected=trials.expected[k] - bands.pedestal,
+            interval=interval,
         )
         for k in ranked
     ]
-    _check_fading_shows(bands, results[0], interval)
+    _check_fading_shows(bands, results[0])
     return results
 
 
@@ -104,9 +107,9 @@ def _freedom(bands: Bands, expected: np.ndarray) -> np.ndarray:
     return (1 - bands.pedestal / expected) ** 2 @ each
 
 
-def _check_fading_shows(bands: Bands, fit: ModelFit, interval: float) -> None:
+def _check_fading_shows(bands: Bands, fit: ModelFit) -> None:
     """Any family can pose as a line, by being narrow, or as the noise, by being wide."""
-    shares = fit.model.power_between(bands.knots / interval) / (1 - fit.model.line_share)
+    shares = fit.model.power_between(bands.knots / fit.interval) / (1 - fit.model.line_share)
     low, high = np.interp([0.05, 0.95], np.cumsum(shares), bands.knots[1:])
     if high - low < _FEWEST_CELLS * bands.resolution:
         raise NotEstimable("the spectrum is static, or too narrow for this window to show its shape")

@@ -16,6 +16,12 @@ class LinkGroup:
     """Each link's mean power before that scaling."""
     times: np.ndarray
 
+    def blocks(self) -> Iterator["LinkGroup"]:
+        """The group in parts whose spectra take a bounded amount of memory."""
+        step = max(1, 2**20 // len(self.times))
+        for part in (slice(first, first + step) for first in range(0, len(self.links), step)):
+            yield LinkGroup(self.links[part], self.samples[part], self.power[part], self.times)
+
 
 def link_groups(h: np.ndarray, times: np.ndarray) -> Iterator[LinkGroup]:
     """Groups of ``h[time, link, tone]``. Dead links are in none. A snapshot of NaN or of zeros counts as lost."""

@@ -1,6 +1,7 @@
 """The noise floor of a Doppler spectrum, and the bins that stand out of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -28,7 +29,7 @@ class Signal:
     threshold: np.ndarray
     """The level that the smoothed spectrum has to reach somewhere in each stretch of signal."""
 
-    @property
+    @cached_property
     def total(self) -> np.ndarray:
         """The signal's power; NaN where there is none."""
         total = self.power.mean(-1)

@@ -6,6 +6,7 @@ run of snapshots; each run is tapered on its own and the runs add in power, so t
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from chanproc.errors import NotEstimable
 
 FEWEST_SNAPSHOTS = 8
 _BLOCK_ELEMENTS = 2**20
+_LONGEST_RUN = 2**18  # a longer one is cut, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ def _usable_runs(present: np.ndarray) -> list[tuple[int, int]]:
     bounds = bounds[bounds[:, 1] - bounds[:, 0] >= FEWEST_SNAPSHOTS]
     if not len(bounds):
         raise NotEstimable(f"fewer than {FEWEST_SNAPSHOTS} snapshots in a row")
+    cuts = [np.linspace(start, stop, 2 + (stop - start - 1) // _LONGEST_RUN, dtype=int) for start, stop in bounds]
+    bounds = np.array([run for own in cuts for run in pairwise(own)])
     lengths = bounds[:, 1] - bounds[:, 0]
     usual = lengths @ lengths / lengths.sum()
     return [(start, stop) for start, stop in bounds[lengths >= usual / 4].tolist()]

@@ -33,6 +33,11 @@ def test_the_periodogram_keeps_the_power_and_knows_its_variance(rng):
     np.testing.assert_allclose(taper(13), np.hanning(27)[1::2])
 
 
+def test_a_very_long_run_is_cut_without_changing_the_power():
+    spectrum = periodogram(np.ones((1, 1, 2**18 + 2), complex))
+    assert (spectrum.longest_run, spectrum.runs, spectrum.power.mean()) == pytest.approx((2**17 + 1, 2, 1))
+
+
 def test_series_count_only_where_they_are_independent(rng):
     copies = np.tile(noise(rng, 1, 5, 500), (1, 8, 1))
     assert 1 / periodogram(copies).likeness.mean() == pytest.approx(5, rel=0.15)

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from chanproc.doppler.analysis import analyse, fit_links
+from chanproc.doppler.analysis import analyse, fit_link
 from chanproc.doppler.bands import reduce_to_bands
 from chanproc.doppler.families import DEFAULT_FAMILIES, family_named
 from chanproc.doppler.models import DopplerModel
@@ -23,7 +23,7 @@ def rays(name, scale):
 def fitted(h, rng, snr_db=20, families=FAMILIES):
     h = h.reshape(1, -1, h.shape[-1])
     analysis = analyse(h + 10 ** (-snr_db / 20) * noise(rng, *h.shape), 1e-3 * np.arange(h.shape[-1]))
-    return fit_links(analysis, np.array([0]), families)[1]
+    return fit_link(analysis, 0, families)[1]
 
 
 @pytest.mark.parametrize("scale", [0.05, 0.25])

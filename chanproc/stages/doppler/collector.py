@@ -1,12 +1,16 @@
 """Runs the Doppler analysis on one window after another, and gathers the stage's dataset."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from chanproc.channel import Window, variable
-from chanproc.doppler.analysis import Analysis, analyse, fit_links
+from chanproc.doppler.analysis import Analysis, analyse, fit_link, fit_pooled
+from chanproc.doppler.bands import Bands
+from chanproc.doppler.families import Family
 from chanproc.doppler.fitting import ModelFit
 from chanproc.doppler.links import LinkGroup, link_groups
 from chanproc.doppler.resampling import typical_interval
@@ -20,6 +24,7 @@ from chanproc.stages.doppler.settings import DopplerSettings
 
 _SI_UNITS = {"hz": "Hz", "ms": "s", "db": "1", "mps": "m/s", "deg": "rad", "": "1"}
 _TEXTS = ("doppler_model", "doppler_note", "fit_model")
+_Fitter = Callable[[dict[str, Family]], tuple[Bands, list[ModelFit]]]
 
 
 class Collector:
@@ -53,15 +58,25 @@ class Collector:
         self._note(window.index, np.flatnonzero(power == 0), "no samples")
         places = np.argsort(np.argsort(-power, kind="stable"))
         for group in groups:
+            self._add_group(window.index, group, places)
+
+    def _add_group(self, window: int, group: LinkGroup, places: np.ndarray) -> None:
+        """`places` has each link's rank by power."""
+        pooled = self.inputs.settings.pools(len(group.links))
+        for block in group.blocks():
             try:
-                analysis = analyse(group.samples, group.times, self.options)
+                analysis = analyse(block.samples, block.times, self.options)
             except NotEstimable as reason:
-                self._note(window.index, group.links, str(reason))
+                self._note(window, block.links, str(reason))
                 continue
-            self._add_figures(window.index, group.links, analysis)
-            self.curves.add_links(window.index, places[group.links], group.links, group.power, analysis)
-            if self.families:
-                self._add_models(window.index, group, analysis, places[group.links])
+            self._add_figures(window, block.links, analysis)
+            self.curves.add_links(window, places[block.links], block.links, block.power, analysis)
+            for link in () if pooled else np.flatnonzero(np.isfinite(analysis.mean)):
+                self._add_models(window, block.links[[link]], places, partial(fit_link, analysis, int(link)))
+        live = np.isfinite(self.links["mean_doppler"][window, group.links])
+        if pooled and live.any():
+            samples = group.samples if live.all() else group.samples[live]
+            self._add_models(window, group.links[live], places, partial(fit_pooled, samples, group.times))
 
     def _note(self, window: int, links: np.ndarray, text: str) -> None:
         notes = self.links["doppler_note"][window]
@@ -94,20 +109,19 @@ class Collector:
         for text in cautions.warnings(analysis, self.alias_limit, self.limit):
             self.inputs.warn(text)
 
-    def _add_models(self, window: int, group: LinkGroup, analysis: Analysis, places: np.ndarray) -> None:
-        live = np.flatnonzero(np.isfinite(analysis.mean))
-        for chosen in [live] if len(live) and self.inputs.settings.pools(len(live)) else live[:, None]:
-            links = group.links[chosen]
-            try:
-                bands, fits = fit_links(analysis, chosen, self.families)
-            except NotEstimable as reason:
-                self._note(window, links, f"no model: {reason}")
-                continue
-            self._add_best(window, links, fits[0])
-            ports = divmod(links[0], self.shape[2]) if len(links) == 1 else (np.nan, np.nan)
-            self.fits += [{"window": window, "rx": ports[0], "tx": ports[1], **self._row(fit)} for fit in fits]
-            if places[chosen].min() == 0:
-                self.curves.add_fits(window, bands, fits, analysis.interval)
+    def _add_models(self, window: int, links: np.ndarray, places: np.ndarray, fit_families: _Fitter) -> None:
+        if not self.families:
+            return
+        try:
+            bands, fits = fit_families(self.families)
+        except NotEstimable as reason:
+            self._note(window, links, f"no model: {reason}")
+            return
+        self._add_best(window, links, fits[0])
+        ports = divmod(links[0], self.shape[2]) if len(links) == 1 else (np.nan, np.nan)
+        self.fits += [{"window": window, "rx": ports[0], "tx": ports[1], **self._row(fit)} for fit in fits]
+        if places[links].min() == 0:
+            self.curves.add_fits(window, bands, fits)
 
     def _add_best(self, window: int, links: np.ndarray, fit: ModelFit) -> None:
         row = self._row(fit)

@@ -66,7 +66,8 @@ class Curves:
             for place, own in zip(places[kept].tolist(), values, strict=True):
                 self._add(name, (window, place), own)
 
-    def add_fits(self, window: int, bands: Bands, fits: list[ModelFit], interval: float) -> None:
+    def add_fits(self, window: int, bands: Bands, fits: list[ModelFit]) -> None:
+        interval = fits[0].interval
         levels = [bands.levels - bands.pedestal, *(fit.expected for fit in fits[:_MODELS_SHOWN])]
         self._add("band_shift", (window,), (bands.edges[1:] + bands.edges[:-1]) / (2 * interval))
         self._add("band_level", (window,), np.array(levels) * interval)

@@ -107,5 +107,5 @@ def _spread_over(items: np.ndarray, most: int) -> np.ndarray:
 def _curve(values: FloatArray) -> list[dict[str, float]]:
     """Points of the empirical distribution function, closer together in its lower tail."""
     ordered = np.sort(values)
-    ranks = np.unique(np.ceil(_SHARES * len(ordered)).clip(1, len(ordered)).astype(int)) if len(ordered) else []
-    return [{"share": rank / len(ordered), "value": ordered[rank - 1]} for rank in ranks]
+    ranks = np.unique(np.ceil(_SHARES * len(ordered)).clip(max=len(ordered)).astype(int))
+    return [{"share": rank / len(ordered), "value": ordered[rank - 1]} for rank in ranks if rank]

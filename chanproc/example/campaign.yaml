@@ -24,6 +24,7 @@ sources:
     switching: {rx_s: 3.2 us, tx_s: 51.2 us}
     calibration: raw/office/back_to_back.mat    # the sounder's own response, which is divided out
     calibration_axes: [frequency]
+    clusters: {resolution: 0.15}                # these clusters are some 9 degrees wide, so split no finer
 
   # An HP 8510B in FASTCW mode, with the receiver pushed along a hallway. One run each is FORM1 bytes, decimal text
   # and a LIF file. These files hold samples only, so carrier and rate are given here.
@@ -59,9 +60,11 @@ sources:
 paths: {method: rimax, order: auto}
 mimo: {snr_db: 10}
 
+report: {title: "chanproc's example: a synthetic campaign"}
+
 models:
   group_by: []                 # each source has a model; [site] would add one for each site of the office
 
 validation:
   enabled: true                # draw channels from the models, analyse them alike, and compare
-  measurements: 4              # few, to be quick; the default is 20
+  measurements: 6              # few, to be quick; the default is 20

@@ -1,5 +1,6 @@
 """The four scenes of the example, as campaign.yaml describes them. Each adds its files and its true values."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -45,7 +46,7 @@ class _Example:
     files: dict[str, bytes] = field(default_factory=dict)
     truth: list[dict[str, object]] = field(default_factory=list)
 
-    def true(self, file: str, table: str, values: dict[str, object], **where: object) -> None:
+    def true(self, file: str, table: str, values: Mapping[str, object], **where: object) -> None:
         for column, value in values.items():
             shown = value if isinstance(value, str) else f"{value:.6g}"
             self.truth.append({"file": file, "table": table, "column": column, "value": shown, **where})

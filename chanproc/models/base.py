@@ -58,11 +58,15 @@ class Group:
         complete = np.all([frame[column].notna().to_numpy() for column in columns], axis=0)
         return frame if np.all(complete) else frame[complete]
 
-    def values(self, table: str, column: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """A number for the measurement of each row of a table, and one column; both are empty without the table."""
+    def owners(self, table: str) -> NDArray[np.int64]:
+        """A number from 0 for the measurement of each row of a table."""
         if table not in self._codes:
             self._codes[table] = pd.factorize(self.rows(table)["id"])[0]
-        return self._codes[table], numbers(self.rows(table), column)
+        return self._codes[table]
+
+    def values(self, table: str, column: str) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The `owners` of a table's rows, and one column; both are empty without the table."""
+        return self.owners(table), numbers(self.rows(table), column)
 
     def fitted(self, model: str) -> pd.DataFrame:
         """The values of a model that a stage fitted to single measurements: ``id``, and a column for each parameter.

@@ -158,9 +158,16 @@ def _median(values: np.ndarray, digits: int = 9) -> float | None:
 
 
 def _snr_db(group: Group) -> float | None:
-    """From the floor of the delay profile, or of the Doppler spectrum, or else the rough figure of reading the file."""
-    columns = ("links", "tone_snr_db"), ("links", "doppler_snr_db"), ("measurements", "sample_snr_db")
-    return next((snr for column in columns if (snr := _median(group.values(*column)[1], 3)) is not None), None)
+    """From the floor of the delay profile, or else from what the paths leave, or the Doppler spectrum's floor.
+
+    The rough figure of reading the file is not used: it takes fading that is white for noise.
+    """
+    paths, dense, noise = (
+        group.values("windows", f"{part}_db")[1] for part in ("path_power", "dense_power", "noise_power")
+    )
+    of_paths = 10 * np.log10(10 ** (paths / 10) + np.nan_to_num(10 ** (dense / 10))) - noise
+    ratios = group.values("links", "tone_snr_db")[1], of_paths, group.values("links", "doppler_snr_db")[1]
+    return next((snr for values in ratios if (snr := _median(values, 3)) is not None), None)
 
 
 def _analysis(setup: Mapping[str, Any]) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def slope(ids: ArrayLike, x: Floats, y: Floats) -> Resampled:
 def quantiles(values: Floats, shares: ArrayLike) -> Floats:
     """The usual interpolated quantiles, which here allow for infinite values."""
     largest = np.finfo(float).max / 4
-    found = np.quantile(np.clip(values, -largest, largest), np.asarray(shares, float))
+    found = np.asarray(np.quantile(np.clip(values, -largest, largest), np.asarray(shares, float)), float)
     return np.where(np.abs(found) > np.sqrt(largest), np.copysign(np.inf, found), found)
 
 

@@ -73,7 +73,7 @@ def statistics(group: Group) -> list[dict[str, Any]]:
     return rows
 
 
-def _summary(ids: np.ndarray, values: np.ndarray) -> dict[str, float]:
+def _summary(ids: np.ndarray, values: np.ndarray) -> dict[str, Any]:
     mean, finite = resampling.mean(ids, values), values[np.isfinite(values)]
     summary = {"measurements": np.count_nonzero(np.bincount(ids)), "values": len(values)}
     return summary | {
@@ -91,7 +91,7 @@ def shares(group: Group) -> list[dict[str, Any]]:
     rows = []
     for column in CHOICES:
         for winner, won in winners(group, column).items():
-            share = resampling.mean(group.values("links", column="")[0], won)
+            share = resampling.mean(group.owners("links"), won)
             low, high = resampling.share_interval(share, int(np.isfinite(won).sum()))
             counts = {"measurements": share.measurements, "wins": np.nansum(won)}
             rows.append({"quantity": column, "winner": winner, **counts, "share": share.value})

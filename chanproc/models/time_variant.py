@@ -47,10 +47,10 @@ def _link(group: Group) -> dict[str, Resampled]:
 
 
 def _steady_part(group: Group) -> dict[str, Resampled]:
-    """From the Doppler models' lines or, without those, from the amplitudes, which show a small K even if it is 0."""
+    """From a link's Doppler line or, without a model, from its amplitudes, which show a small K even if it is 0."""
     ids, share = group.values("links", "doppler_line_share")
     with np.errstate(divide="ignore"):
-        k = share / (1 - share) if np.isfinite(share).any() else group.values("links", "k_rice")[1]
+        k = np.where(np.isfinite(share), share / (1 - share), group.values("links", "k_rice")[1])
     k_db = np.minimum(10 * np.log10(np.where(k > 0, k, np.nan)), _LARGEST_K_DB)
     return {
         "share": resampling.mean(ids, np.sign(k)),
@@ -77,10 +77,11 @@ def _doppler(group: Group) -> dict[str, Resampled]:
     if not mean.measurements:
         return {}
     rows = doppler_conditions(group)
-    ids, (spread, carrier, speed) = np.arange(len(rows)), (rows[name].to_numpy() for name in rows.columns[1:])
+    ids = np.arange(len(rows))
+    spread, carrier, speed = (numbers(rows, name) for name in ("spread_hz", "carrier_hz", "speed_mps"))
     highest = speed * carrier / SPEED_OF_LIGHT
     lines = {
-        "slope_hz_per_ghz": resampling.slope(ids, np.round(carrier / 1e9, 6), spread),
+        "slope_hz_per_ghz": resampling.slope(ids, carrier.round(-3) / 1e9, spread),
         "slope_hz_per_mps": resampling.slope(ids, np.round(speed, 6), spread),
         "spread_over_highest_shift": resampling.of_means(ids, [highest * spread, highest**2], np.divide),
     }

@@ -6,6 +6,7 @@ random number of Rayleigh-weighted paths that are placed so that the cluster has
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from chanproc.antennas.array import Array
 from chanproc.channel import ComplexArray, FloatArray, IntArray, wrap_angle
 from chanproc.clusters.spreads import rms_spread, weighted_mean
 from chanproc.clusters.statistics import Lognormal, PowerDecay
+from chanproc.paths.observation import squint
 from chanproc.paths.synthesis import Paths, synthesise
 from chanproc.simulate.sounding import Sounding, complex_gaussian, over_tones, tap_powers
 
 _WIDEST_SPREAD = 0.95  # a Fleury spread cannot pass 1, but its lognormal law can
+_MOST_SQUINT = 0.5  # delay cells
 
 
 @dataclass(frozen=True)
@@ -182,11 +185,17 @@ def clustered_channel(
     """H[time, rx, tx, frequency] of the paths and the diffuse part, whose powers add up to 1 at ideal elements.
 
     At an end without an array, every path has a random phase at each port. Polarised arrays get each path in both
-    polarisations alike, with random phases and no cross-polar coupling.
+    polarisations alike, with random phases and no cross-polar coupling. Arrays respond at the carrier, unless
+    bandwidth times aperture exceeds half a delay cell; then they respond at each tone, as path estimation expects.
     """
     weights = paths.gain[:, None, None] * _coupling(sounding, len(paths.gain), rng)
     values = {"delay": paths.delay, "aoa": paths.aoa, "aod": paths.aod, "doppler": paths.doppler}
-    h = np.broadcast_to(synthesise(Paths(weights, values), sounding.sounder), sounding.shape)
+    listed, sounder = Paths(weights, values), sounding.sounder
+    if squint(sounder) > _MOST_SQUINT:  # one path at a time, as each then takes a whole record's memory
+        h = reduce(np.add, (synthesise(listed.take([k]), sounder, per_tone=True) for k in range(len(listed))))
+    else:
+        h = synthesise(listed, sounder)
+    h = np.broadcast_to(h, sounding.shape)
     if dense is None:
         return h.copy()
     shape = (*sounding.shape[:3], len(tap_powers(sounding, dense.decay)))

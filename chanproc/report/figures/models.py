@@ -46,8 +46,8 @@ def figures(view: CampaignView) -> list[CampaignFigure]:
             plots.append(CampaignFigure(f"parts{number}", "Parts", caption, draw, (WIDE[0], 5.4), group.name))
         if number < _MOST_GROUPS and len(group.rows("clusters", "first_delay_ns")):
             caption = "The COST 273 statistics, with the fitted laws as lines. Spreads leave out single paths."
-            draw = partial(_clusters, group)
-            plots.append(CampaignFigure(f"clusters{number}", "Clusters", caption, draw, (WIDE[0], 5.4), group.name))
+            laws = partial(_clusters, group)
+            plots.append(CampaignFigure(f"clusters{number}", "Clusters", caption, laws, (WIDE[0], 5.4), group.name))
     return plots
 
 

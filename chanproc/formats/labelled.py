@@ -14,6 +14,7 @@ from chanproc.errors import InputError
 from chanproc.formats.base import FREQUENCY_UNITS, TIME_UNITS, Known, Variable, library_errors
 from chanproc.formats.hdf5 import dotted, text_attribute
 from chanproc.formats.hdf5_regions import EXPECTED, DatasetReader, open_hdf5
+from chanproc.formats.trial import check_survives
 
 _AXIS_LABELS = {
     "time": "t|time.*|snapshot.*",
@@ -47,6 +48,12 @@ class Dimension:
 
 def dimension_scales(variable: Variable, variables: list[Variable]) -> list[Dimension]:
     """The label and the numeric scales of each axis of a dataset; `variables` are all those of its file."""
+    # Labels and scales are attributes of variable length, whose heap HDF5 does not check.
+    check_survives(variable.path, lambda: _dimensions(variable, variables))
+    return _dimensions(variable, variables)
+
+
+def _dimensions(variable: Variable, variables: list[Variable]) -> list[Dimension]:
     readable = {other.name: other for other in variables if not other.refusal and other.dtype.kind in "iuf"}
     with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
         dataset, dimensions = _dataset(file, variable), []
@@ -100,7 +107,8 @@ def _labelled(variable: Variable, variables: list[Variable]) -> Variable:
         return variable
     words = ["".join(filter(str.isalpha, dimension.label.lower())) for dimension in dimensions]
     axes = tuple(next((axis for axis, form in _AXIS_LABELS.items() if re.fullmatch(form, w)), w) for w in words)
-    values = {axis: _in_si(axis, dimension) for axis, dimension in zip(axes, dimensions, strict=True) if axis in _UNITS}
+    with np.errstate(all="ignore"):
+        values = {axis: _in_si(axis, each) for axis, each in zip(axes, dimensions, strict=True) if axis in _UNITS}
     with library_errors(variable.path, EXPECTED), open_hdf5(variable.path) as file:
         scaler = _scaler(_dataset(file, variable))
     read = variable.read if scaler in (None, 1.0) else lambda region: variable.read(region) * scaler

@@ -1,3 +1,4 @@
+import os
 import pickle
 import struct
 import tracemalloc
@@ -10,9 +11,10 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from chanproc.errors import InputError
+from chanproc.formats import trial
 from chanproc.formats.registry import open_file
 from chanproc.formats.variables import list_variables, read_variable
-from tests.formats.samples import SWEEP, citi, compound, hdf5, mat73, saved, touchstone, written
+from tests.formats.samples import FREQUENCIES, SWEEP, citi, compound, hdf5, ilmenau, mat73, saved, touchstone, written
 
 
 @pytest.mark.parametrize("compressed", [False, True])
@@ -132,3 +134,18 @@ def test_a_damaged_dimension_label_does_not_crash_hdf5(tmp_path):
         file.create_dataset("H", data=SWEEP).attrs["DIMENSION_LABELS"] = np.array([b"Frequency"])
 
     assert open_file(saved(tmp_path, hdf5(fill))).variables[0].known.axes == ("frequency",)
+
+
+def test_a_file_on_which_hdf5_hangs_is_refused(tmp_path, monkeypatch):
+    """A heap object of size 0 keeps some versions of the library in a loop; others raise."""
+    monkeypatch.setattr(trial, "CPU_SECONDS", 0.2)
+    data = bytearray(ilmenau(SWEEP.reshape(1, 1, 1, -1), FREQUENCIES, np.array([1])))
+    first_object = data.index(b"GCOL") + 16
+    data[first_object : first_object + 16] = bytes(16)
+    with pytest.raises(InputError, match="damaged"):
+        open_file(saved(tmp_path, data))
+
+
+def test_a_crash_in_a_library_is_the_files_fault(tmp_path):
+    with pytest.raises(InputError, match="crashes"):
+        trial.check_survives(tmp_path, os.abort)

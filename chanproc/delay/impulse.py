@@ -97,22 +97,22 @@ def _filled(values: ComplexArray, present: BoolArray) -> ComplexArray:
     if present.all():
         return values
     groups: dict[bytes, list[int]] = {}
-    for sweep in np.flatnonzero(~present.all(axis=1)):
+    for sweep in np.flatnonzero(~present.all(axis=1)).tolist():
         groups.setdefault(present[sweep].tobytes(), []).append(sweep)
     scale = np.sqrt(squared(values).sum(axis=1, keepdims=True))
     values = values / scale
     size = fft_size(2 * values.shape[1])
     sample = np.unique(np.linspace(0, len(values) - 1, 64).astype(int))
-    in_sample = [rows for group in groups.values() if len(rows := np.intersect1d(group, sample))]
+    in_sample = [both for group in groups.values() if (both := np.intersect1d(group, sample).tolist())]
     for round_ in range(_FILL_ROUNDS):
         profile = squared(np.fft.ifft(values[sample], size)).mean(axis=0)
-        profile = sum(np.roll(profile, shift) for shift in range(-2, 3))
+        profile = np.sum([np.roll(profile, shift) for shift in range(-2, 3)], axis=0)
         weight = 1 / (profile + np.quantile(profile, 0.25) + 1e-9 * profile.max())
         precision = np.fft.fft(weight) / size
         for rows in in_sample if round_ < _FILL_ROUNDS - 1 else groups.values():
             gaps = np.flatnonzero(~present[rows[0]])
             slope = np.fft.fft(np.fft.ifft(values[rows], size) * weight)[:, gaps]
-            values[np.ix_(rows, gaps)] -= np.linalg.solve(precision[gaps[:, None] - gaps], slope.T).T
+            values[np.array(rows)[:, None], gaps] -= np.linalg.solve(precision[gaps[:, None] - gaps], slope.T).T
     return values * scale
 
 

@@ -36,13 +36,14 @@ def noise_floor(power: FloatArray, snapshots: NDArray, lobe: float) -> NoiseFloo
     counts = np.diff(starts, append=size)
     span = int(np.clip(round(16 * lobe * len(starts)), max(1, len(starts) // 8), len(starts) // 4))
     first, second = (np.add.reduceat(values, starts, axis=-1) / counts for values in (power, power**2))
-    stretches = sum(np.roll(first, -shift, axis=-1) for shift in range(span)) / span
+    stretches = np.mean([np.roll(first, -shift, axis=-1) for shift in range(span)], axis=0)
     looks = np.ones(power.shape[:-1])
     for _ in range(4):
         scatter = np.sqrt(lobe * len(starts) / span / looks)
         quietest = stretches <= stretches.min(axis=-1, keepdims=True) * np.exp(4 * np.minimum(scatter, 0.4))[..., None]
         quiet = np.any([np.roll(quietest, shift, axis=-1) for shift in range(span)], axis=0)
-        quiet &= first <= stretches.min(axis=-1, keepdims=True) * (1 + 8 * scatter * np.sqrt(span))[..., None]
+        own = scatter[..., None] * np.sqrt(span)  # of one segment; too much of it hides a raised one
+        quiet &= (own > 0.8) | (first <= stretches.min(axis=-1, keepdims=True) * (1 + 8 * own))
         level, square = np.mean(first, axis=-1, where=quiet), np.mean(second, axis=-1, where=quiet)
         share = quiet.mean(axis=-1)
         measured = level**2 / np.maximum(square - level**2, 1e-9 * square + np.finfo(float).tiny)

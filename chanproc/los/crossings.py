@@ -116,10 +116,19 @@ def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Cro
     values = fit.values + np.array([middle, 0, 0, 0, 0, 0])
     deviations = _robust_deviations(fit, max(1, int(np.sum(np.abs(offsets) < duration / 2)) // 5))
     fitted = [Fitted(float(value), float(std)) for value, std in zip(values, deviations, strict=True)]
-    if not 1.01 * _EDGES[0] < values[3] < 0.75 * _EDGES[1]:
-        note = "the edge is near the limit of its range: the dip has another shape than g(t)"
+    if not 1.01 * _EDGES[0] < values[3] < 0.99 * _EDGES[1] or _misfits(fit, offsets):
+        note = "the dip has another shape than g(t), so this describes it only roughly"
         fitted[1:4] = [replace(each, note=note) for each in fitted[1:4]]
     return Crossing(*fitted)
+
+
+def _misfits(fit: Solution, offsets: FloatArray) -> bool:
+    """Whether what is left of the dip is smooth, unlike fading, and more than a twentieth of its depth."""
+    left = fit.residuals[np.abs(offsets - fit.values[0]) < 0.75 * fit.values[2]]
+    if len(left) < 20:
+        return False
+    smooth = np.mean(moving_mean(left, len(left) // 10) ** 2)
+    return bool(smooth > max(0.5 * np.mean(left**2), (fit.values[1] / 20) ** 2))
 
 
 def _robust_deviations(fit: Solution, reach: int) -> FloatArray:

@@ -17,7 +17,7 @@ def run_edges(snapshots: int, length: int, windows: Sequence[tuple[int, int]] = 
 
 
 def hold_through_blockage(arrivals: FloatArray, resolution: float) -> tuple[FloatArray, BoolArray]:
-    """The LOS delay [run, link], and where it is held: there the first arrival is missing or is a later path.
+    """The LOS delay [run, link], and where it is held: there the first arrival is missing or is another path.
 
     While the LOS is blocked the first arrival jumps to a later path, and afterwards it comes back. Such a stretch is
     bridged by a straight line, so that the gain goes on being read at the LOS's own delay. An arrival that is early
@@ -34,7 +34,7 @@ def hold_through_blockage(arrivals: FloatArray, resolution: float) -> tuple[Floa
         runs = np.flatnonzero(np.isfinite(delay[:, link]))
         runs = runs[_unblocked(delay[runs, link], runs, resolution)]
         delay[:, link] = np.interp(np.arange(len(delay)), runs, delay[runs, link])
-        held[:, link] = ~(arrivals[:, link] < delay[:, link] + resolution)
+        held[:, link] = ~(np.abs(arrivals[:, link] - delay[:, link]) < resolution)
     return delay, held
 
 

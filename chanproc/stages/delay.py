@@ -118,7 +118,7 @@ def _stacked(by_window: dict[int, NDArray], windows: int) -> NDArray:
     shape = np.max([value.shape for value in by_window.values()], axis=0)
     stacked = np.full((windows, *shape), np.nan, next(iter(by_window.values())).dtype)
     for index, value in by_window.items():
-        stacked[(index, *map(slice, value.shape))] = value
+        stacked[index][tuple(slice(size) for size in value.shape)] = value
     return stacked
 
 
@@ -131,7 +131,7 @@ def _resolve(
     if not coherent:
         window = replace(window, h=aligned(window.h))
     profile = power_delay_profile(window.h, spacing, inputs.settings.dynamic_range_db)
-    live = profile.power.any(axis=-1)
+    live = profile.power.max(axis=-1) > 0
     if not live.any():
         raise NotEstimable("half of the tones or more are missing")
     values, sound = _statistics(profile, gain, live, notes)

@@ -36,7 +36,7 @@ def run(inputs: Inputs[LosSettings]) -> xr.Dataset:
 
 
 def _by_window(inputs: Inputs[LosSettings], course: WidebandCourse) -> dict[str, xr.Variable]:
-    starts, stops = np.transpose(inputs.windows)
+    starts, stops = (np.array(edges) for edges in zip(*inputs.windows, strict=True))
     runs = np.searchsorted(course.edges, starts, side="right") - 1, np.searchsorted(course.edges, stops)
     delay = _medians(course.arrivals.delay, *runs)
     noise, uncertainty, held = (
@@ -53,7 +53,7 @@ def _by_window(inputs: Inputs[LosSettings], course: WidebandCourse) -> dict[str,
             "no signal on half of the tones or more",
             "no path stands above the noise",
             "the residual is no stronger than the noise, so K_LOS is too high to measure",
-            "the LOS is blocked: the delay is that of a later path, the power and K_LOS are those at the LOS's delay",
+            "the LOS seems blocked: the delay is the first path's, but the power and K_LOS are read where the LOS was",
         ],
         "",
     )

@@ -14,16 +14,15 @@ from chanproc.paths import quality
 from chanproc.paths.axis import squared
 from chanproc.paths.fit import Fit, evaluate
 from chanproc.paths.incoherent import moved_earlier, lateness_by_model, lateness_by_profile
-from chanproc.paths.observation import Observation, model_of, observe, squint
+from chanproc.paths.observation import Observation, observe, squint
 from chanproc.paths.options import Options
 from chanproc.paths.pursuit import Pursuit
 from chanproc.paths.quality import Diffuse, Profiles
+from chanproc.paths.refinements import clear_tilts, prefers_per_tone, prefers_tilt, satellites, strong_paths
 from chanproc.paths.synthesis import Paths, Sounder
 from chanproc.paths.weighting import Weighting, can_whiten
 
 _CLEAR_SQUINT = 0.5  # delay cells across the arrays, from which they are steered per tone without asking the data
-_TESTED = 4  # paths on which the two kinds of steering are compared
-_STRONG = 0.01  # of the strongest path's power: ghosts lie below it
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Estimate:
         power: [path], the squared gain: summed over polarisations, and the mean over free ports and snapshots.
         dominance: [path], the power received of it over that of all else but noise; K_LOS, if it is the LOS path.
         errors: [path], the relative reconstruction error with this path and all stronger ones.
-        specular: The mean power of the paths' sum in a sample of H.
+        mean_power, specular: Of a sample of H, and of the paths' sum in it.
         extracted: That, over the window's power less its noise, if known (Wyne 2009, paper I, eq. 2).
         error: The residual's share of the window's power.
         whiteness: Of the whitened residual; see `quality.whiteness`.
@@ -50,6 +49,7 @@ class Estimate:
     dominance: np.ndarray
     errors: np.ndarray
     diffuse: Diffuse
+    mean_power: float
     specular: float
     extracted: float
     error: float
@@ -73,16 +73,36 @@ def estimate_paths(
     unaligned = not options.coherent and len(h) > 1 and h.shape[3] > 1
     if unaligned:
         h = moved_earlier(h, sounder.offsets, lateness_by_profile(h, sounder.offsets))
-    per_tone = squint(sounder) > _CLEAR_SQUINT if options.per_tone is None else options.per_tone
-    pursuit = _begun(observe(h, sounder, options, per_tone), options, start)
-    if options.per_tone is None and not per_tone and (per_tone := _prefers_per_tone(pursuit, sounder)):
-        pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit, _STRONG))
-    pursuit.finish()
+    pursuit = _with_best_model(h, sounder, options, start)
     for _ in range(2 if unaligned and len(pursuit.fit) else 0):
         h = moved_earlier(h, sounder.offsets, _lateness(pursuit, len(h)))
-        pursuit = _begun(observe(h, sounder, options, per_tone), options, _found(pursuit))
+        pursuit = _begun(h, sounder, pursuit.options, _found(pursuit))
         pursuit.finish()
     return _summary(pursuit, h.shape, sounder)
+
+
+def _with_best_model(h: np.ndarray, sounder: Sounder, options: Options, start: Paths | None) -> Pursuit:
+    """Estimate, and on the way settle what the options leave open of the signal model."""
+    per_tone = squint(sounder) > _CLEAR_SQUINT if options.per_tone is None else options.per_tone
+    tilt = start is not None and "tilt" in start.values if options.tilt is None else options.tilt
+    pursuit = _begun(h, sounder, replace(options, per_tone=per_tone, tilt=tilt), start)
+    if options.per_tone is None and not per_tone and prefers_per_tone(pursuit, sounder):
+        pursuit = _begun(
+            h, sounder, replace(pursuit.options, per_tone=True), _found(pursuit).take(strong_paths(pursuit))
+        )
+    may_tilt = options.tilt is None and options.order is None and not tilt
+    if not (tilts := may_tilt and prefers_tilt(pursuit)):
+        count = len(pursuit.fit)
+        pursuit.finish()
+        tilts = may_tilt and len(pursuit.fit) > count and prefers_tilt(pursuit)
+    if tilts:
+        leaders = _found(pursuit).take(~satellites(pursuit).any(0))
+        pursuit = _begun(h, sounder, replace(pursuit.options, tilt=True), leaders)
+        pursuit.finish()
+    if options.tilt is None and pursuit.model.tilted and not clear_tilts(pursuit.fit, pursuit.threshold).any():
+        pursuit = _begun(h, sounder, replace(pursuit.options, tilt=False), _found(pursuit))
+        pursuit.finish()
+    return pursuit
 
 
 def _if_useful(array: Array | None, options: Options) -> Array | None:
@@ -93,18 +113,16 @@ def _if_useful(array: Array | None, options: Options) -> Array | None:
     return None if view.azimuth is None and view.elevation is None else array
 
 
-def _begun(observation: Observation, options: Options, start: Paths | None) -> Pursuit:
-    pursuit, names = Pursuit(observation, options), observation.model.names
-    usable = start is not None and set(names) <= set(start.values)
+def _begun(h: np.ndarray, sounder: Sounder, options: Options, start: Paths | None) -> Pursuit:
+    pursuit = Pursuit(observe(h, sounder, options), options)
+    names = pursuit.model.names
+    usable = start is not None and set(names) <= {*start.values, "tilt"}
     pursuit.begin(np.array([start.known(name) if start and usable else [] for name in names]))
     return pursuit
 
 
-def _found(pursuit: Pursuit, least: float = 0) -> Paths:
-    """The paths so far that have at least that share of the strongest one's power."""
-    fit = pursuit.fit
-    paths = Paths(fit.gains, dict(zip(pursuit.model.names, fit.theta, strict=True)))
-    return paths.take(fit.power >= least * fit.power.max(initial=0))
+def _found(pursuit: Pursuit) -> Paths:
+    return Paths(pursuit.fit.gains, dict(zip(pursuit.model.names, pursuit.fit.theta, strict=True)))
 
 
 def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
@@ -114,23 +132,6 @@ def _lateness(pursuit: Pursuit, snapshots: int) -> np.ndarray:
     paths, lateness = (observation.single - residual).reshape(shape), np.zeros(snapshots)
     lateness[observation.live[0]] = lateness_by_model(residual.reshape(shape), paths, pursuit.model.tones)
     return lateness
-
-
-def _prefers_per_tone(pursuit: Pursuit, sounder: Sounder) -> bool:
-    """Whether the strongest paths explain clearly more when they are steered per tone.
-
-    Weak paths are left in the data, as they may be the ghosts of steering at the carrier.
-    """
-    fit, observation = pursuit.fit, pursuit.observation
-    if not len(fit) or not fit.model.links > 1 or squint(sounder) ** 2 * fit.energy.max() < pursuit.threshold:
-        return False
-    strong = np.argsort(-fit.power)[: np.count_nonzero(fit.power >= _STRONG * fit.power.max())]
-    tested, others = strong[:_TESTED], strong[_TESTED:]
-    y = observation.residual(fit.theta[:, others], fit.gains[others])
-    y = y.astype(complex) if fit.energy.max() > 1e8 else y
-    models = (fit.model, model_of(sounder, observation.live, pursuit.options, per_tone=True))
-    narrow, wide = (evaluate(each, pursuit.weighting, y, fit.theta[:, tested], False).explained for each in models)
-    return wide - narrow > pursuit.threshold
 
 
 def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Estimate:
@@ -160,6 +161,7 @@ def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Esti
         dominance=received / np.where(rest > floor, rest, np.nan),
         errors=quality.errors_by_order(white, energy),
         diffuse=diffuse,
+        mean_power=level,
         specular=specular / samples * level,
         extracted=min(specular / signal, 1.0) if signal > floor else np.nan,
         error=left / energy,
@@ -191,7 +193,8 @@ def _paths(fit: Fit, pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder)
 def _weights(fit: Fit, observation: Observation, shape: tuple[int, ...], sounder: Sounder) -> np.ndarray:
     """The gains as [path, a, b], at the carrier and the first snapshot; NaN for dead ports and unseen polarisations."""
     model, (snapshots, rx_ports, tx_ports, tones) = fit.model, observation.live
-    turns = model.parameter(fit.theta, "delay") * sounder.offsets[tones].mean()
+    complex_delay = model.parameter(fit.theta, "delay") + 0.5j / np.pi * model.parameter(fit.theta, "tilt")
+    turns = complex_delay * sounder.offsets[tones].mean()
     if sounder.times is not None:
         turns = turns - model.parameter(fit.theta, "doppler") * (sounder.times[snapshots].mean() - sounder.times[0])
     rows = rx_ports if sounder.rx is None else model.rx.polarisations

@@ -26,7 +26,7 @@ def threshold(model: Model, gains: float, samples: float, false_alarm: float) ->
     The result is raised as for Fisher's F, because the level comes from a finite number of `samples`.
     """
     cells = math.prod(axis.period / axis.radian / math.sqrt(math.pi) for axis in model.axes.values())
-    k, d = gains, len(model.names)
+    k, d = gains, len(model.names) - model.tilted
     target = math.log(false_alarm / (cells * model.rx.cells * model.tx.cells)) + math.lgamma(k)
     low, high = k + math.sqrt(d * k), 2 * k + 300
     for _ in range(24):
@@ -79,6 +79,8 @@ def separation(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarra
             apart[row] = wrap_angle(apart[row] * 2 * np.pi / period) * period / (2 * np.pi)
         elif name in ("aoa", "aod"):
             apart[row] = wrap_angle(apart[row])
+        elif name == "tilt":
+            apart[row] = 0
     return np.abs(apart) / model.radians[:, None, None]
 
 

@@ -18,6 +18,7 @@ from chanproc.paths.ends import End
 from chanproc.paths.weighting import Weighting
 
 _BLOCK = 2**21
+_STEEPEST = 0.5  # tilt, in nepers RMS over the band: 15 dB from edge to edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Model:
     rx: End
     tx: End
     switching: np.ndarray | None = None  # [link], in s
+    tilted: bool = False  # whether each gain has a factor exp(tilt (f - mean f))
 
     @cached_property
     def axes(self) -> dict[str, Axis]:
@@ -60,12 +62,15 @@ class Model:
 
     @cached_property
     def names(self) -> list[str]:
-        return [*self.axes, *self.rx.names, *self.tx.names]
+        return [*self.axes, *["tilt"] * self.tilted, *self.rx.names, *self.tx.names]
 
     @cached_property
     def radians(self) -> np.ndarray:
         """For each parameter, about the change that turns a path's phases by 1 rad RMS."""
-        return np.concatenate([[axis.radian for axis in self.axes.values()], self.rx.radians, self.tx.radians])
+        leading = [axis.radian for axis in self.axes.values()]
+        return np.concatenate(
+            [leading, [2 * np.pi * leading[0]] if self.tilted else [], self.rx.radians, self.tx.radians]
+        )
 
     @property
     def links(self) -> int:
@@ -92,25 +97,32 @@ class Model:
 
     def angles(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows of theta that belong to each end."""
-        first, second = len(self.axes), len(self.axes) + len(self.rx.seen)
-        return theta[first:second], theta[second:]
+        first = len(self.axes) + self.tilted
+        return theta[first : first + len(self.rx.seen)], theta[first + len(self.rx.seen) :]
 
     def clip(self, theta: np.ndarray) -> np.ndarray:
-        rx, tx = self.angles(theta)
-        return np.vstack([theta[: len(self.axes)], self.rx.clip(rx), self.tx.clip(tx)])
+        """The nearest parameters that are allowed."""
+        (rx, tx), count = self.angles(theta), len(self.axes)
+        steepest = _STEEPEST * self.radians[count : count + self.tilted, None]
+        tilt = np.clip(theta[count : count + self.tilted], -steepest, steepest)
+        return np.vstack([theta[:count], tilt, self.rx.clip(rx), self.tx.clip(tx)])
 
     def fold(self, theta: np.ndarray) -> np.ndarray:
+        """The parameters to report, among those that give the same responses."""
         rx, tx = self.angles(theta)
-        return np.vstack([theta[: len(self.axes)], self.rx.fold(rx), self.tx.fold(tx)])
+        return np.vstack([theta[: len(self.axes) + self.tilted], self.rx.fold(rx), self.tx.fold(tx)])
 
     def factors(self, theta: np.ndarray, slopes: bool = False) -> Factors:
         """The factors of the responses and, with `slopes`, of their derivatives by every parameter."""
         tones = _with_slope(self.tones, self.parameter(theta, "delay"), slopes)
+        if self.tilted:
+            tones = np.hstack([tones, tones[:, :1] * self.tones.values[:, None, None]]) if slopes else tones
+            tones *= np.exp(np.outer(self.tones.values, self.parameter(theta, "tilt")))[:, None]
         times = _with_slope(self.times, self.parameter(theta, "doppler"), slopes)
         links = self._link_factors(theta, slopes)
         terms, switched = [(0, 0, 0)], None
         if slopes:
-            terms += [(1, 0, 0) if name == "delay" else (0, 1, 0) for name in self.axes]
+            terms += [(1, 0, 0) if name == "delay" else (0, 1, 0) for name in self.axes] + [(2, 0, 0)] * self.tilted
             terms += [(0, 0, variant) for variant in range(1, links.shape[2])]
             switched = None if self.switching is None else len(self.axes)
         return Factors(tones[:, None] * self.blend[:, :, None, None], times, links, np.transpose(terms), switched)

@@ -63,12 +63,12 @@ class Observation:
         return float(squared(change.ravel()))
 
 
-def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -> Observation:
+def observe(h: np.ndarray, sounder: Sounder, options: Options) -> Observation:
     """Raises NotEstimable if h[time, rx, tx, tone] holds too little."""
     h, live, holes = _live_part(h)
     if h.size < FEWEST_SAMPLES:
         raise NotEstimable(f"fewer than {FEWEST_SAMPLES} samples")
-    model = model_of(sounder, live, options, per_tone)
+    model = model_of(sounder, live, options)
     if not model.names:
         raise NotEstimable("one tone, one instant and no array that sees an angle")
     free = [len(model.times) == 1, sounder.rx is None, sounder.tx is None]
@@ -83,16 +83,16 @@ def observe(h: np.ndarray, sounder: Sounder, options: Options, per_tone: bool) -
     )
 
 
-def model_of(sounder: Sounder, live: tuple[np.ndarray, ...], options: Options, per_tone: bool) -> Model:
+def model_of(sounder: Sounder, live: tuple[np.ndarray, ...], options: Options) -> Model:
     """The model for the live snapshots, rx ports, tx ports and tones."""
     snapshots, rx_ports, tx_ports, tones = live
     offsets = sounder.offsets[tones]
-    nodes = _nodes(offsets, squint(sounder)) if per_tone and len(offsets) > 1 else None
+    nodes = _nodes(offsets, squint(sounder)) if options.per_tone and len(offsets) > 1 else None
     rx = _end(sounder.rx, tuple(rx_ports), RX_NAMES, options.elevation, options.spherical, nodes)
     tx = _end(sounder.tx, tuple(tx_ports), TX_NAMES, options.elevation, options.spherical, nodes)
     times = sounder.times[snapshots] if sounder.times is not None and options.coherent else np.zeros(1)
     switching = _switching(sounder, rx_ports, tx_ports) if len(times) > 1 else None
-    return Model(tone_axis(offsets), time_axis(times), rx, tx, switching)
+    return Model(tone_axis(offsets), time_axis(times), rx, tx, switching, bool(options.tilt) and len(offsets) > 2)
 
 
 def _live_part(h: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray | None]:

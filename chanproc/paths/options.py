@@ -17,6 +17,7 @@ class Options:
         elevation: Whether to estimate elevations, or to take all paths as horizontal.
         spherical: Whether to estimate the curvature of each wavefront.
         per_tone: Whether the arrays respond at each tone's own frequency; None to let bandwidth and data decide.
+        tilt: Whether each path's gain may rise or fall over the band; None to let the data decide.
         coherent: False where each snapshot has its own phase and timing.
     """
 
@@ -29,4 +30,5 @@ class Options:
     elevation: bool = False
     spherical: bool = False
     per_tone: bool | None = None
+    tilt: bool | None = None
     coherent: bool = True

@@ -78,7 +78,14 @@ def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, thresho
     order, powers = order[is_peak], powers[is_peak]
     places = (("delay", delay[order, 0], powers[:, [1, 0, 2]]), ("doppler", doppler[order, 0], powers[:, [3, 0, 4]]))
     rows = [_between(model.axes[name], index, three) for name, index, three in places if name in model.axes]
-    theta = np.vstack([*rows, model.rx.grid[:, at_rx[order]], model.tx.grid[:, at_tx[order]]])
+    theta = np.vstack(
+        [
+            *rows,
+            np.zeros((int(model.tilted), len(order))),
+            model.rx.grid[:, at_rx[order]],
+            model.tx.grid[:, at_tx[order]],
+        ]
+    )
     return Peaks(model, theta, significance[order], vectors[order, 0], _excess(nearby, dimensions))
 
 

@@ -33,7 +33,8 @@ class Paths:
         weights: [path, a, b], the complex gains at the carrier and the first snapshot. `a` counts the receive array's
             polarisations (vertical, horizontal), or the ports of an end without an array; `b` the same for transmit.
         values: [path] for each parameter that is known, among `delay` (s), `doppler` (Hz), `aoa`, `eoa`, `aod`,
-            `eod` (rad), and `rx_curvature`, `tx_curvature` (one over the wavefront's radius, 1/m).
+            `eod` (rad), and `rx_curvature`, `tx_curvature` (one over the wavefront's radius, 1/m), and `tilt` (1/Hz),
+            which multiplies the gain by exp(tilt (f - fc)).
         deviations: The standard deviations of those, and of `power`, where they are known.
     """
 
@@ -73,7 +74,7 @@ def synthesise(paths: Paths, sounder: Sounder, per_tone: bool = False) -> np.nda
     doppler = paths.known("doppler")
     if sounder.switching is not None:
         links = links * np.exp(2j * np.pi * np.multiply.outer(doppler, sounder.switching))[..., None]
-    tones = np.exp(-2j * np.pi * np.outer(paths.known("delay"), sounder.offsets))
+    tones = np.exp(np.outer(paths.known("tilt") - 2j * np.pi * paths.known("delay"), sounder.offsets))
     drift = np.exp(2j * np.pi * np.outer(times, doppler))
     if per_tone:
         return np.tensordot(drift, links * tones[:, None, None], 1)

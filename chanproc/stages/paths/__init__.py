@@ -65,7 +65,7 @@ def join(inputs: Inputs[PathSettings], parts: list[xr.Dataset]) -> xr.Dataset:
 def paths_of(result: xr.Dataset, window: int) -> Paths:
     """One window's paths from the stage's result, for `chanproc.paths.synthesis.synthesise`."""
     here = result["path_window"].values == window
-    names = [name for name in (*_TRACKED, "rx_curvature", "tx_curvature") if name in result]
+    names = [name for name in (*_TRACKED, "rx_curvature", "tx_curvature", "tilt") if name in result]
     values = {name: result[name].values[here] for name in names}
     if "weight" in result:
         weights = np.nan_to_num(result["weight"].values[here])

@@ -6,8 +6,6 @@ from functools import reduce
 import numpy as np
 
 from chanproc.antennas.ambiguity import ambiguities
-from chanproc.delay.profile import EARLIEST
-from chanproc.paths.axis import tone_axis
 from chanproc.paths.synthesis import Sounder
 from chanproc.stages.base import Inputs
 from chanproc.stages.paths.settings import PathSettings
@@ -67,12 +65,7 @@ def _of_aliases(inputs: Inputs[PathSettings], found: Mapping[str, np.ndarray]) -
     channel, window = inputs.channel, found["path_window"]
     strongest = np.zeros(len(inputs.windows))
     np.maximum.at(strongest, window, found["power"])
-    strong, period = found["power"] > 0.01 * strongest[window], tone_axis(channel.offsets).period
-    if np.any(found["delay"][strong] > (EARLIEST + _NEAR_LIMIT) * period):
-        yield (
-            f"A strong path lies near the end of the delay range. Delays are known only up to multiples of "
-            f"{period * 1e9:.4g} ns, one over the tone spacing; delay_offset_s moves them."
-        )
+    strong = found["power"] > 0.01 * strongest[window]
     if channel.interval and np.any(np.abs(found["doppler"][strong]) > _NEAR_LIMIT / 2 / channel.interval):
         yield (
             f"A strong path lies near the Doppler limit of {0.5 / channel.interval:.4g} Hz. Shifts are known only up "

@@ -71,6 +71,8 @@ FIGURES = {
             f"{end}_range_std": _path(f"{end}_range_std_m", "m", "Its Cramér-Rao deviation."),
         }.items()
     },
+    "tilt": _path("", "1/Hz", "the gain has the factor exp(tilt (f - fc))"),
+    "band_tilt": _path("tilt_db", "dB", "Rise of its power from the first tone to the last; empty if gains are flat."),
     "error_by_order": _path(
         "reconstruction_error_db", "1", "Share of the window's power that this path and all stronger ones leave."
     ),
@@ -101,6 +103,7 @@ FIGURES = {
     "dense_onset": _window("dense_onset_ns", "s", "Delay at which its strongest profile begins."),
     "dense_decay": _window("dense_decay_ns", "s", "Delay over which that profile falls to 1/e."),
     "dense_frozen": _window("dense_frozen_fraction", "1", "Share of it that is the same in all snapshots."),
+    "mean_power": _window("", "1", "mean power of a sample of H"),
     "noise_power": _window("noise_power_db", "1", "Power of white noise in a sample of H."),
     "per_tone": _window("steered_per_tone", "1", "1 if the arrays were steered at each tone's own frequency."),
     "full": _window("", "1", "1 if no further path was allowed"),

@@ -48,6 +48,11 @@ class PathSettings(Settings):
         description="The frequency at which the arrays respond. `auto` steers per tone where bandwidth times aperture "
         "exceeds half a delay cell, and below that where the data fit it better.",
     )
+    tilt: Literal["auto"] | bool = Field(
+        "auto",
+        description="Let each path's gain rise or fall over the band, as antennas make it do. `auto` does so where "
+        "that replaces ghosts beside the strong paths, with `order: auto`.",
+    )
     warm_start: bool = Field(True, description="Start each window from the paths of the one before.")
     track_gate: float = Field(
         1.0, gt=0, description="How many resolution cells a path may lie from its track's forecast."
@@ -71,5 +76,6 @@ class PathSettings(Settings):
             elevation=self.elevation,
             spherical=self.wavefront == "spherical",
             per_tone={"auto": None, "carrier": False, "per_tone": True}[self.steering],
+            tilt=None if self.tilt == "auto" else self.tilt,
             coherent=coherent,
         )

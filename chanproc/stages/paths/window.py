@@ -36,6 +36,8 @@ def window_figures(inputs: Inputs[PathSettings], window: Window, found: Estimate
 def _parameters(found: Estimate) -> Figures:
     values, deviations = found.paths.values, found.paths.deviations
     figures = values | {f"{name}_std": deviations[name] for name in values if name in PATH_VARIABLES}
+    if "tilt" in values:
+        figures["band_tilt"] = 20 / np.log(10) * values["tilt"] * np.ptp(found.sounder.offsets)
     for end in ("rx", "tx"):
         if (name := f"{end}_curvature") in values:
             radius = 1 / np.where(values[name] > 2 * deviations[name], values[name], np.nan)
@@ -76,6 +78,7 @@ def _quality(found: Estimate) -> Figures:
         "dense_fraction": diffuse.power / total if total > 0 else np.nan,
         "dense_power": diffuse.power or np.nan,
         "dense_frozen": diffuse.frozen,
+        "mean_power": found.mean_power,
         "noise_power": diffuse.noise,
         "per_tone": found.per_tone,
         "full": found.full,

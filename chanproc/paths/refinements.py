@@ -1,0 +1,90 @@
+"""Whether the data ask for a finer signal model: steering per tone, or gains that tilt over the band.
+
+Left out where it is needed, either one surrounds each strong path with ghosts.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from chanproc.paths.fit import Fit, evaluate, jointly, propose
+from chanproc.paths.guards import separation
+from chanproc.paths.model import Model
+from chanproc.paths.observation import model_of, squint
+from chanproc.paths.pursuit import Pursuit
+from chanproc.paths.synthesis import Sounder
+from chanproc.paths.weighting import Weighting
+
+_STRONG = 0.01  # of the strongest path's power: the ghosts of steering at the carrier lie below it
+_TESTED = 4  # paths on which two models are compared
+_ALIKE, _CLOSE = 1.0, 6.0  # radians of phase between a path and its satellite: in all else, and in delay
+
+
+def strong_paths(pursuit: Pursuit) -> np.ndarray:
+    """The numbers of the paths that cannot be ghosts of steering, strongest first."""
+    power = pursuit.fit.power
+    return np.argsort(-power)[: np.count_nonzero(power >= _STRONG * power.max(initial=0))]
+
+
+def prefers_per_tone(pursuit: Pursuit, sounder: Sounder) -> bool:
+    """Whether the strongest paths explain clearly more when they are steered per tone."""
+    fit, strong = pursuit.fit, strong_paths(pursuit)
+    if not len(fit) or fit.model.links == 1 or squint(sounder) ** 2 * fit.energy.max() < pursuit.threshold:
+        return False
+    y, theta = _without(pursuit, strong[_TESTED:]), fit.theta[:, strong[:_TESTED]]
+    wide = model_of(sounder, pursuit.observation.live, replace(pursuit.options, per_tone=True))
+    before, after = (evaluate(model, pursuit.weighting, y, theta, False).explained for model in (fit.model, wide))
+    return after - before > pursuit.threshold
+
+
+def satellites(pursuit: Pursuit) -> np.ndarray:
+    """[path, other]: whether the other is weaker, and differs from the path only by a small delay."""
+    fit = pursuit.fit
+    if "delay" not in fit.model.names:
+        return np.zeros((len(fit), len(fit)), bool)
+    apart = separation(fit.model, fit.theta, fit.theta)
+    return (apart[0] < _CLOSE) & np.all(apart[1:] < _ALIKE, axis=0) & np.greater.outer(fit.power, fit.power)
+
+
+def prefers_tilt(pursuit: Pursuit) -> bool:
+    """Whether a tilt of the strongest paths' gains explains what their satellites do, and more.
+
+    It has to explain as much, but for the price of those paths; or nearly as much, and show in most strong paths.
+    """
+    fit, follows = pursuit.fit, satellites(pursuit)
+    if "delay" not in fit.model.names or len(fit.model.tones) < 3 or (pursuit.weighting.is_white and not follows.any()):
+        return False
+    leaders = np.array([path for path in np.argsort(-fit.power) if not follows[:, path].any()][:_TESTED], int)
+    if len(leaders) < 3 and not follows.any():
+        return False
+    groups = np.union1d(leaders, np.flatnonzero(follows[leaders].any(0)))
+    y, theta = _without(pursuit, np.setdiff1d(np.arange(len(fit)), groups)), fit.theta[:, leaders]
+    flat = _climbed(fit.model, pursuit.weighting, y, theta)
+    tilted = _climbed(
+        replace(fit.model, tilted=True), pursuit.weighting, y, np.insert(theta, len(fit.model.axes), 0, 0)
+    )
+    by_tilt = tilted.explained - flat.explained
+    by_satellites = evaluate(fit.model, pursuit.weighting, y, fit.theta[:, groups], False).explained - flat.explained
+    if np.count_nonzero(clear_tilts(tilted, pursuit.threshold)) >= 3 and by_tilt > 0.9 * by_satellites:
+        return True
+    price = pursuit.threshold * (len(groups) - len(leaders))
+    return price > 0 and by_tilt > max(pursuit.threshold, by_satellites - price)
+
+
+def _climbed(model: Model, weighting: Weighting, y: np.ndarray, theta: np.ndarray) -> Fit:
+    fit = evaluate(model, weighting, y, theta)
+    for _ in range(2):
+        fit = evaluate(model, weighting, y, propose(fit, jointly, 1e-6)[0])
+    return fit
+
+
+def clear_tilts(fit: Fit, threshold: float) -> np.ndarray:
+    """Which paths of a fit with tilts have one that is clearly not zero."""
+    row = fit.model.names.index("tilt")
+    return fit.theta[row] ** 2 > threshold * fit.covariance.diagonal().reshape(fit.theta.shape)[row]
+
+
+def _without(pursuit: Pursuit, paths: np.ndarray) -> np.ndarray:
+    """The data less some paths, in a precision at which likelihoods can be compared."""
+    y = pursuit.observation.residual(pursuit.fit.theta[:, paths], pursuit.fit.gains[paths])
+    return y.astype(complex) if pursuit.fit.energy.max() > 1e7 else y

@@ -49,6 +49,15 @@ def _zoom(axes: Axes, shifts: np.ndarray, occupied: np.ndarray) -> None:
         axes.set_xlim(max(-reach, shifts[0]), min(reach, shifts[-1]))
 
 
+def _ar_with_peaks(link: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The AR spectrum from its poles, also at their own shifts: a sharp peak falls between the stored points."""
+    shifts, poles = link["shift"].values, link["pole"].values.astype(complex)
+    poles, rate = poles[np.isfinite(poles)], 2 * link["doppler_alias_limit"].item()
+    fine = np.union1d(shifts, np.angle(poles) * rate / (2 * np.pi))
+    shape = np.prod(np.maximum(np.abs(np.exp(2j * np.pi * fine / rate)[:, None] - poles), 1e-7) ** -2, axis=-1)
+    return fine, shape * np.median(link["ar_spectrum"].values / shape[np.searchsorted(fine, shifts)])
+
+
 def _spectrum(figure: Figure, view: MeasurementView) -> str:
     link, words = _shown(view, "periodogram", "the strongest link has no spectrum")
     shifts, measured, floor = link["shift"].values, link["periodogram"].values, link["noise_density"].item()
@@ -56,14 +65,17 @@ def _spectrum(figure: Figure, view: MeasurementView) -> str:
     _zoom(axes, shifts, measured > max(30 * floor, 1e-4 * measured.max()))
     axes.plot(*thinned(shifts, decibels(measured)), color=SKY, linewidth=0.7, label="Periodogram")
     label = f"AR, order {link['doppler_ar_order'].item():.0f}"
-    axes.plot(*thinned(shifts, decibels(link["ar_spectrum"])), color=VERMILION, label=label)
+    fine, modelled = _ar_with_peaks(link)
+    axes.plot(*thinned(fine, decibels(modelled)), color=VERMILION, label=label)
     axes.axhline(decibels(floor).item(), color=GREY, linestyle="--", label="Noise floor")
     if np.isfinite(limit := link["doppler_limit"].item() / 2):
         axes.axvline(-limit, color=BLACK, linestyle=":", label="± v / λ")
         axes.axvline(limit, color=BLACK, linestyle=":")
     axes.set(xlabel=_SHIFT, ylabel="Power density (dB/Hz)")
-    axes.set_ylim(decibels(floor).item() - 12, decibels(measured.max()).item() + 12)
-    axes.legend(loc="upper center", ncols=4, columnspacing=1, handlelength=1.5)
+    axes.set_ylim(
+        decibels(floor).item() - 12, decibels(max(measured.max(), min(modelled.max(), 1e3 * measured.max()))).item() + 3
+    )
+    figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=1.5)
     return words
 
 
@@ -83,9 +95,8 @@ def _models(figure: Figure, view: MeasurementView) -> str:
         label = f"{literal(name)}{line} ({fits['fit_weight'][rank].item():.2f})"
         axes.plot(shifts, decibels(level), LINE_STYLES[rank], color=colour(rank), label=label, zorder=2 - rank / 10)
     _zoom(axes, shifts, levels[0] > 4 * np.median(levels[0, [0, 1, -2, -1]]))
-    low, high = axes.get_ylim()
-    axes.set(xlabel=_SHIFT, ylabel="Density at unit power (dB/Hz)", ylim=(low, high + 0.25 * (high - low)))
-    axes.legend(loc="upper left", labelspacing=0.2, fontsize="x-small")
+    axes.set(xlabel=_SHIFT, ylabel="Density at unit power (dB/Hz)")
+    figure.legend(loc="outside upper center", ncols=2, columnspacing=1, handlelength=1.5)
     verdict = "" if link["doppler_model_fits"] else " Even this model fits badly."
     words = f"Window {link.attrs['window']}, links pooled." if np.isnan(fits["fit_rx"][0]) else words
     return f"{words} The best model's misfit is {fits['fit_misfit'][0].item():.1f}.{verdict}"
@@ -117,9 +128,10 @@ def _correlation(figure: Figure, view: MeasurementView) -> str:
     axes.axhline(link.attrs["coherence_level"], color=GREY, linestyle="--")
     if np.isfinite(coherence := link["coherence_time"].item()):
         axes.plot(1e3 * coherence, link.attrs["coherence_level"], "o", color=VERMILION, zorder=3)
-        lags, correlation = lags[lags <= 12 * coherence], correlation[lags <= 12 * coherence]
         words += f" The coherence time is {1e3 * coherence:.4g} ms."
-    axes.plot(*thinned(1e3 * lags, correlation), color=BLUE)
+    decay = np.fmin(coherence, link["correlation_width"].item())
+    shown = lags <= (max(10 * decay, np.nan_to_num(1.2 * coherence)) if np.isfinite(decay) else np.inf)
+    axes.plot(*thinned(1e3 * lags[shown], correlation[shown]), color=BLUE)
     axes.set(xlabel="Lag (ms)", ylabel="Magnitude of the correlation", ylim=(0, 1.1))
     return words
 

@@ -63,7 +63,7 @@ def _correlation(figure: Figure, view: MeasurementView) -> str:
         magnitude, ports = np.abs(result[f"{end}_correlation_matrix"].values), np.arange(result.sizes[end])
         amplitude = np.sqrt(np.diag(magnitude))
         heatmap(axes, ports, ports, magnitude / np.outer(amplitude, amplitude), "Correlation").set_clim(0, 1)
-        axes.set(xlabel=f"{name} port", ylabel=f"{name} port")
+        axes.set(xlabel=f"{name} port", ylabel=f"{name} port", aspect="equal")
     if coupled:
         coupling = decibels(result["coupling"])
         rx_modes, tx_modes = map(np.arange, coupling.shape)
@@ -71,7 +71,8 @@ def _correlation(figure: Figure, view: MeasurementView) -> str:
         panels[-1].set(xlabel="Transmit eigenmode", ylabel="Receive eigenmode")
     for axes in panels:
         axes.locator_params(integer=True)
-    return f"{words}."
+    coupling_words = " The last panel is the Weichselberger model's mean power between eigenmodes." if coupled else ""
+    return f"{words}.{coupling_words}"
 
 
 def _modelled_against_measured(figure: Figure, view: CampaignView) -> str:
@@ -99,7 +100,7 @@ FIGURES = [
     MeasurementFigure(
         "correlation",
         "Correlation between ports",
-        "Magnitudes at each end, and the Weichselberger model's mean power between the eigenmodes.",
+        "The magnitude of the correlation coefficient.",
         _correlation,
         WIDE,
     ),

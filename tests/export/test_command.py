@@ -39,7 +39,8 @@ def results(tmp_path_factory):
     free |= {"carrier_hz": CARRIER, "spacing_hz": 1e6, "rx_array": "line", "metadata": {"2nd floor": "Büro", "end": 3}}
     arrays = {name: {"kind": "ula", "elements": n, "spacing_m": SPACING} for name, n in (("line", 4), ("three", 3))}
     sources = {"office": free | {"tx_array": "three"}, "free": free, "traced": {"files": "list.csv", "format": "paths"}}
-    return run_campaign(folder, {"arrays": arrays, "sources": sources, "stationarity": {"method": "whole"}})
+    methods = {"stationarity": {"method": "whole"}, "paths": {"method": "sage", "order": 2}}
+    return run_campaign(folder, {"arrays": arrays, "sources": sources, **methods})
 
 
 def export(results, out, *options):

@@ -62,6 +62,12 @@ class DelayProfile:
         return np.where(self.kept, self.power - self.noise.level[..., None], 0)
 
     @cached_property
+    def hides_power(self) -> BoolArray:
+        """Whether what lies under the threshold is clearly more than noise."""
+        under = (self.power - self.signal).mean(axis=-1)
+        return under > self.noise.level * (1 + 3 * self.noise.uncertainty)
+
+    @cached_property
     def delays(self) -> FloatArray:
         """The delay [..., n] of each point in s, with the circle cut where the profile is empty.
 

@@ -54,12 +54,14 @@ def _taper_variance(profile: DelayProfile, level: FloatArray) -> FloatArray:
 def frequency_correlation(profile: DelayProfile) -> FloatArray:
     """|R(k spacing)| / R(0) as [..., k]: the transform of the signal in the profile, over that of the taper.
 
-    It ends where the taper leaves too little overlap, at about half of the band.
+    Where the threshold hides part of the signal, the whole profile less the noise is taken. It ends where the taper
+    leaves too little overlap, at about half of the band.
     """
     taper = np.fft.irfft(squared(np.fft.rfft(profile.taper, 2 * len(profile.taper))))[: len(profile.taper)]
     taper = taper[: np.argmax(taper < _LEAST_TAPER_CORRELATION * taper[0])]
-    correlation = np.abs(np.fft.rfft(profile.signal)[..., : len(taper)]) / taper
-    return correlation / np.where(correlation[..., :1] > 0, correlation[..., :1], np.nan)
+    signal = np.where(profile.hides_power[..., None], profile.power - profile.noise.level[..., None], profile.signal)
+    correlation = np.abs(np.fft.rfft(signal)[..., : len(taper)]) / taper
+    return np.minimum(correlation / np.where(correlation[..., :1] > 0, correlation[..., :1], np.nan), 1)
 
 
 def coherence_bandwidth(correlation: FloatArray, spacing: float, level: float) -> FloatArray:

@@ -25,7 +25,7 @@ from chanproc.stages.base import Cost, Inputs, Stage
 from chanproc.stages.columns import LINKS, Column
 
 _LEAST_RANGE_DB = 5.0
-_LEAST_SHARE = 0.8
+_LEAST_SHARE = 0.9
 _NOTABLE = 1e-3  # share of the power
 _LINK_PROFILE_BYTES = (2**22, 2**26)  # always, and at most; between them, a sixteenth of the recording
 
@@ -53,7 +53,7 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "pole_radius": ((*_LINK, "pole"), "1", "radii of the AR model's poles"),
     "pdp": (("delay",), "1", "power delay profile, mean over links; a path peaks at its squared gain"),
     "link_pdp": ((*_LINK, "delay"), "1", "power delay profile"),
-    "frequency_correlation": (("separation",), "1", "magnitude of the frequency correlation, mean over links"),
+    "frequency_correlation": (("separation",), "1", "magnitude of the frequency correlation, median over links"),
     "scattering": (("doppler_bin", "delay_bin"), "1", "scattering function, mean over links"),
     "scattering_doppler": (("doppler_bin",), "Hz", "Doppler shift"),
     "scattering_delay": (("delay_bin",), "s", "delay"),
@@ -175,7 +175,7 @@ def _statistics(
         "rms_delay_spread": np.where(sound, moments.spread, np.nan),
         "coherence_bandwidth_50": coherence_bandwidth(correlation, spacing, 0.5),
         "coherence_bandwidth_90": coherence_bandwidth(correlation, spacing, 0.9),
-        "frequency_correlation": (correlation[sound].mean(axis=0) if sound.any() else correlation[0, 0]).astype("f4"),
+        "frequency_correlation": (np.median(correlation[sound], axis=0) if sound.any() else correlation[0, 0]),
     }
     widest = (correlation.shape[-1] - 1) * spacing / 1e6
     for level in (50, 90):
@@ -219,7 +219,7 @@ def _warn(
             f"The profile fills the delay axis up to its alias limit, {limit}. Its tail may wrap round and count as "
             "noise, which makes the noise floor too high and the delay spread too short. Measure with closer tones."
         )
-    if np.any(sound & (1 - share > 1 - _LEAST_SHARE + 3 * profile.noise.uncertainty * _noise_share(profile))):
+    if np.any(sound & profile.hides_power & (share < _LEAST_SHARE)):
         inputs.warn(
             f"On some links less than {_LEAST_SHARE:.0%} of the signal power is above the threshold (see "
             "delay_power_share), so their delay spread leaves out the weak part of the profile."
@@ -229,11 +229,6 @@ def _warn(
             "The profile moves along the delay axis within a window, which widens the delay spread. If each snapshot "
             "has its own timing, set `coherent: false` for this source; if a terminal moves, use shorter windows."
         )
-
-
-def _noise_share(profile: DelayProfile) -> FloatArray:
-    """The noise power over the signal power."""
-    return profile.noise.level / np.maximum(profile.signal.mean(axis=-1), np.finfo(float).tiny ** 0.5)
 
 
 STAGE = Stage(

@@ -77,6 +77,12 @@ def test_an_exponential_profile_gives_its_closed_forms(rng):
     assert not warnings
 
 
+def test_a_tail_under_the_threshold_is_told_and_still_limits_the_coherence_bandwidth(rng):
+    row, warnings = link(noisy(rng, path(10) + 0.8 * exponential(rng, 1, 12, 12), 8))
+    assert "delay_power_share" in warnings
+    assert row["coherence_bandwidth_90_mhz"] < 2
+
+
 @pytest.mark.parametrize("own_gaps", [False, True])
 def test_missing_tones_do_not_leak(rng, own_gaps):
     h = noisy(rng, np.tile(path(20.5) + 0.5 * path(30.5), (4, 1)), 45)

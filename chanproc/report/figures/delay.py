@@ -91,11 +91,12 @@ def _poles(figure: Figure, view: MeasurementView) -> str:
     link, name = _strongest(_window(view, "pole_delay"), "delay_pole_1")
     poles = link["pole_delay"].values
     poles = poles[np.isfinite(poles)]
-    delays, order = delay_order(link["delay"].values)
+    delays, _ = delay_order(link["delay"].values)
     model = ArModel(link["ar_coefficients"].values[: len(poles)], link["ar_error_power"].values, np.array(len(poles)))
     period = link["delay"].values[1] * len(delays)
     axes = figure.subplots()
-    axes.plot(*thinned(delays, decibels(model.spectrum(-link["delay"].values[order] / period))), color=BLUE)
+    delays = np.union1d(delays, poles * 1e9)
+    axes.plot(*thinned(delays, decibels(model.spectrum(-delays * 1e-9 / period))), color=BLUE)
     axes.plot(poles * 1e9, decibels(model.spectrum(-poles / period)), "x", color=VERMILION, label="Poles")
     axes.set(xlabel="Delay (ns)", ylabel="Power per period of delay (dB)")
     axes.legend(loc="upper right")
@@ -106,7 +107,7 @@ FIGURES = [
     MeasurementFigure("profile", "Power delay profile", "Only power above the threshold counts.", _profile),
     MeasurementFigure("scattering", "Scattering function", "The mean over the links.", _scattering),
     MeasurementFigure(
-        "correlation", "Frequency correlation", "The mean over the links, and their median bandwidths.", _correlation
+        "correlation", "Frequency correlation", "The median over the links, and that of their bandwidths.", _correlation
     ),
     MeasurementFigure("poles", "AR model over frequency", "A pole with a peak marks a cluster of paths.", _poles),
 ]

@@ -80,7 +80,10 @@ def _course(figure: Figure, view: MeasurementView) -> str:
     axes.set(xlabel="Time (s)" if crossings or "time" in result.coords else "Snapshot", ylabel="Power (dB)")
     if crossings:
         axes.legend(loc="lower right")
-    return f"Rx {rx}, tx {tx}." + (f" Crossings: {len(crossings)}." if "crossings" in result else "")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, (low + high) / 2 - 1), max(high, (low + high) / 2 + 1))
+    caption = f"Rx {rx}, tx {tx}." + (f" Crossings: {len(crossings)}." if "crossings" in result else "")
+    return caption if "los_delay" in result else f"Without a delay axis the whole signal stands for it. {caption}"
 
 
 def _steady_db(times: np.ndarray, crossing: dict[str, float], crossings: list[dict[str, float]]) -> np.ndarray:
@@ -163,7 +166,7 @@ FIGURES = [
     MeasurementFigure(
         "residual", "Line of sight", "The first path, and the profile of what is left over the recording.", _residual
     ),
-    MeasurementFigure("course", "LOS over time", "Without a delay axis, the whole signal stands for it.", _course),
+    MeasurementFigure("course", "LOS over time", "The power of the first path.", _course),
     MeasurementFigure(
         "spectrograms", "Spectrograms", "A line marks the fitted Doppler track of a body's echo.", _spectrograms, WIDE
     ),

@@ -10,6 +10,7 @@ dependencies:
   - h5netcdf>=1.4
   - h5py>=3.11
   - jinja2>=3.1
+  - markupsafe>=2.1
   - matplotlib-base>=3.9
   - numpy>=2.0
   - openpyxl>=3.1

@@ -11,7 +11,7 @@ from typing import Any
 from chanproc.campaign.document import merged, parse_value
 from chanproc.campaign.load import Campaign, validate_source
 from chanproc.campaign.patterns import Match, Pattern
-from chanproc.campaign.settings import STAGES, Source, SourceSettings
+from chanproc.campaign.settings import SECTIONS, STAGES, SourceSettings
 from chanproc.campaign.sheet import Sheet
 from chanproc.errors import InputError
 from chanproc.settings import Settings, files_named_in, nearest_name
@@ -19,7 +19,7 @@ from chanproc.stages.base import RawFile
 from chanproc.stages.columns import MEASUREMENTS
 from chanproc.stages.ingest import companion_files
 
-_OVERRIDABLE = set(Source.model_fields) - {"files", "metadata"}
+_OVERRIDABLE = set(SourceSettings.model_fields) - {"files", "metadata"}
 _TAKEN = {"source", "id", "file", "status", "message", "stages", "warnings"} | {
     column.name for stage in STAGES.values() for column in stage.columns if column.table == MEASUREMENTS
 }
@@ -76,6 +76,12 @@ def _check_metadata(campaign: Campaign, found: Survey) -> None:
             found.problems.append(f"metadata: expected a new name, found {name!r}, a column of the results. Rename it.")
         elif name not in _OVERRIDABLE and (close := _near_setting(name)):
             found.warnings.append(f"{name!r} is taken as metadata. If it is meant as a setting, call it {close!r}.")
+
+
+def _is_setting(name: str) -> bool:
+    """A section's name alone, such as `los`, is metadata."""
+    section, dot, _ = name.partition(".")
+    return section in _OVERRIDABLE or (bool(dot) and section in SECTIONS)
 
 
 def _near_setting(name: str) -> str:
@@ -142,7 +148,7 @@ def _measurement(
 ) -> Measurement:
     id = measurement_id(name, match.stem)
     given = match.fields | sheet.row(name, id, match.name)
-    overrides = {key: text for key, text in given.items() if key.partition(".")[0] in _OVERRIDABLE}
+    overrides = {key: text for key, text in given.items() if _is_setting(key)}
     settings: SourceSettings | None = source
     if overrides:
         where = f"{match.name} (from its name or the sheet)"

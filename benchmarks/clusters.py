@@ -14,6 +14,7 @@ from chanproc.simulate.clustered import OUTDOOR_TO_INDOOR, draw_paths
 SCENES = 200
 METHODS = {
     "KPowerMeans": find_clusters,
+    "KPowerMeans, `resolution: 0.07`": partial(find_clusters, method=KPowerMeans(resolution=0.07)),
     "KPowerMeans, `resolution: 0`": partial(find_clusters, method=KPowerMeans(resolution=0)),
     "density": partial(find_clusters, method=Density()),
 }
@@ -35,6 +36,25 @@ def scene(seed: int, uneven: bool, angles: bool) -> tuple[PathList, np.ndarray]:
     return PathList.of(10 ** (level / 10), delay=delay * 1e-9, **seen), truth
 
 
+def distinct_scene(seed: int, axes: int) -> tuple[PathList, np.ndarray]:
+    """1 to 10 clusters of 1 to 20 paths, ten spreads or more apart in the first `axes` of delay, arrival and departure.
+
+    The spreads are 2 to 30 ns and 2.5 to 5 degrees, and the clusters' powers differ by up to 15 dB.
+    """
+    rng, count = np.random.default_rng(seed), seed % 10 + 1
+    spreads = rng.uniform([2, 2.5, 2.5], [30, 5, 5])
+    extent = [25 * count * spreads[0], 300, 140]
+    centres = np.empty((0, 3))
+    while len(centres) < count:
+        centre = rng.uniform(0, extent)
+        if np.all(np.linalg.norm(((centres - centre) / spreads)[:, :axes], axis=1) > 10):
+            centres = np.vstack([centres, centre])
+    truth = np.repeat(np.arange(count), rng.integers(1, 21, count))
+    values = rng.normal(centres[truth], spreads) * [1e-9, np.pi / 180, np.pi / 180]
+    level = rng.uniform(-15, 0, count)[truth] - rng.uniform(0, 10, len(truth))
+    return PathList.of(10 ** (level / 10), **dict(zip(("delay", "aoa", "aod"), values.T[:axes], strict=False))), truth
+
+
 def published_scene(seed: int) -> tuple[PathList, np.ndarray]:
     """Drawn from the statistics of Wyne 2009, paper II, whose spreads vary by a factor of 3 to 5."""
     drawn = draw_paths(OUTDOOR_TO_INDOOR, np.random.default_rng(seed))
@@ -42,6 +62,9 @@ def published_scene(seed: int) -> tuple[PathList, np.ndarray]:
 
 
 KINDS = {
+    "distinct": partial(distinct_scene, axes=3),
+    "distinct, no departure": partial(distinct_scene, axes=2),
+    "distinct, delay only": partial(distinct_scene, axes=1),
     "even": partial(scene, uneven=False, angles=True),
     "uneven": partial(scene, uneven=True, angles=True),
     "paper II": published_scene,

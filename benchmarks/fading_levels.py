@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.fading_scenes import clarke, envelope_of, gaussian, wideband
 from chanproc.fading.analysis import analyse_fading
 from chanproc.fading.distributions import DEFAULT_FAMILIES
-from tests.fading.signals import clarke, envelope_of, gaussian, wideband
 
 RECORDS = 400
 TRUE_K = {"rayleigh": 0, "rice": 4}

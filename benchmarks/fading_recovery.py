@@ -1,76 +1,54 @@
-"""Routes drawn from Tables 1 and 2 of Wyne (2009, paper III), analysed, and the values that come back."""
-
-from dataclasses import replace
+"""Routes drawn from every row of Tables 1 and 2 of Wyne (2009, paper III), analysed, and the values that come back."""
 
 import numpy as np
 import pandas as pd
 
-from chanproc.large_scale.k_mixture import KMixture
-from chanproc.models.large_scale import k_mixture
-from chanproc.simulate.route import SENSORS_SAME_WALL, RouteModel
-from tests.large_scale.campaigns import SAME_WALL_DISTANCES, TONES, fit_group, simulated_routes, values_of
-
-RUNS = 300
-OPPOSITE_WALL = replace(
-    SENSORS_SAME_WALL,
-    exponent=5.9,
-    exponent_std=1.1,
-    gain_1m_db=-30.8,
-    gain_1m_std_db=6.2,
-    correlation=0.9,
-    shadowing_db=2.1,
-    k=KMixture((0.79, -6.41, 12.06, 1.58), 3.75, (-0.13, 1.25)),
+from benchmarks.route_scenes import (
+    DISTANCES,
+    PAPER_III,
+    TONES,
+    TRAVELLED,
+    fit_group,
+    published_model,
+    simulated_routes,
+    values_of,
 )
+from chanproc.models.large_scale import k_mixture
+
+RUNS = 100
 
 
-def recover(model: RouteModel, distances: np.ndarray, travelled: np.ndarray, at: np.ndarray, seed: int) -> pd.DataFrame:
-    estimates = fit_group(simulated_routes(model, RUNS, np.random.default_rng(seed), distances, TONES, travelled))
-    found = {(estimate.model, estimate.parameter): (estimate.value, estimate.std) for estimate in estimates}
-    gaussian = {
-        "exponent_mean": model.exponent,
+def recover(wall: str, heights: str, seed: int) -> dict[str, str]:
+    """Each figure as "drawn: found ± its deviation"; those of K are means over the route."""
+    model, distances = published_model(wall, heights), DISTANCES[wall]
+    estimates = fit_group(simulated_routes(model, RUNS, np.random.default_rng(seed), distances, TONES, TRAVELLED))
+    found = {(e.model, e.parameter): f"{e.value:.2f} ± {e.std:.2f}" for e in estimates}
+    scatter = {
         "exponent_std": model.exponent_std,
-        "gain_1m_mean_db": model.gain_1m_db,
         "gain_1m_std_db": model.gain_1m_std_db,
         "correlation": model.correlation,
     }
     truth = {
-        (name, key): value
-        for name in ("path_loss_gaussian", "path_loss_gaussian_corrected")
-        for key, value in gaussian.items()
-    }
-    truth |= {
+        ("path_loss_gaussian", "exponent_mean"): model.exponent,
+        ("path_loss_gaussian", "gain_1m_mean_db"): model.gain_1m_db,
+        **{(f"path_loss_gaussian{end}", name): x for name, x in scatter.items() for end in ("", "_corrected")},
         ("shadowing", "sigma_db"): model.shadowing_db,
         ("shadowing_process", "sigma_db"): model.shadowing_db,
-        ("shadowing_exponential", "decorrelation_m"): model.decorrelation,
         ("shadowing_process", "decorrelation_m"): model.decorrelation,
-        ("rice_correlation", "direction_cosine"): model.direction_cosine,
-        ("small_scale", "diffuse_delay_spread_ns"): model.delay_spread * 1e9,
         ("k_mixture", "sigma_db"): model.k.sigma_db,
     }
-    rows = [(*key, value, *found[key]) for key, value in truth.items()]
-    mixture = k_mixture(values_of(estimates))
-    for distance in at:
-        rows.append(("k_mixture", f"mu_db at {distance} m", model.k.mu_db(distance), mixture.mu_db(distance), np.nan))
-        rows.append(("k_mixture", f"alpha at {distance} m", model.k.alpha(distance), mixture.alpha(distance), np.nan))
-    return pd.DataFrame(rows, columns=["model", "parameter", "truth", "found", "std"])
+    mixture, centres = k_mixture(values_of(estimates)), distances[10::20]
+    return {" ".join(key): f"{value}: {found[key]}" for key, value in truth.items()} | {
+        "k_mixture mean, dB": f"{model.k.mu_db(centres).mean():.2f}: {mixture.mu_db(centres).mean():.2f}",
+        "k_mixture weight": f"{model.k.alpha(centres).mean():.2f}: {mixture.alpha(centres).mean():.2f}",
+    }
 
 
 def main() -> None:
-    travelled = SAME_WALL_DISTANCES[0] - SAME_WALL_DISTANCES
-    scenes = {
-        "Tx20Rx20, same wall": (SENSORS_SAME_WALL, SAME_WALL_DISTANCES, np.array([1.0, 2.5, 4.0])),
-        "Tx20Rx20, opposite wall": (
-            OPPOSITE_WALL,
-            np.hypot(SAME_WALL_DISTANCES - 0.5, 2.88),
-            np.array([3.0, 3.75, 4.5]),
-        ),
-    }
-    for seed, (name, (model, distances, at)) in enumerate(scenes.items()):
-        print(f"{name}: {RUNS} runs of {len(distances)} positions x {len(TONES)} tones")
-        print(
-            recover(model, distances, travelled, at, seed).to_string(index=False, float_format="%.2f", na_rep=""),
-            end="\n\n",
-        )
+    print(f"{RUNS} runs of {len(TRAVELLED)} positions x {len(TONES)} tones; drawn: found ± its deviation")
+    table = pd.DataFrame({row: recover(*row, seed) for seed, row in enumerate(PAPER_III)})
+    for wall in DISTANCES:
+        print(f"\n{wall} wall\n{table[wall].to_string()}")
 
 
 if __name__ == "__main__":

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from benchmarks.fading_scenes import clarke, envelope_of, gaussian, wideband
 from benchmarks.timing import cpu_seconds
 from chanproc.fading.amplitudes import rank_amplitudes
 from chanproc.fading.analysis import analyse_fading
 from chanproc.fading.distributions import DEFAULT_FAMILIES, fit_distributions
-from tests.fading.signals import clarke, envelope_of, gaussian, wideband
 
 PEERS = dict(
     zip(DEFAULT_FAMILIES, (stats.rayleigh, stats.rice, stats.nakagami, stats.weibull_min, stats.lognorm), strict=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chanproc.clusters.distance import distances
+from chanproc.clusters.distance import PathList, distances
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class Density:
     radius: float = 0.18
     neighbours: int = 4
 
-    def __call__(self, points: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Labels from 0. The powers play no part."""
+    def __call__(self, paths: PathList, points: np.ndarray) -> np.ndarray:
+        """Labels from 0. Only the points count, not the powers."""
         core = np.array([np.count_nonzero(self._near(point, points)) >= self.neighbours for point in points])
         labels = np.full(len(points), -1)
         labels[core] = self._chains(points[core])

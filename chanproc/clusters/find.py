@@ -14,8 +14,8 @@ from chanproc.clusters.kpowermeans import KPowerMeans, davies_bouldin
 
 UNCLUSTERED = -1
 
-Method = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Points [path, axis] and powers in, labels from 0 out: `KPowerMeans` or `Density`."""
+Method = Callable[[PathList, np.ndarray], np.ndarray]
+"""Paths and their points [path, axis] in, labels from 0 out: `KPowerMeans` or `Density`."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def find_clusters(
     usable &= paths.power >= paths.power[usable].max() * 10 ** (-power_limit_db / 10) * (1 - 1e-9)
     strong = paths[usable]
     points = (metric or Metric()).points(strong)
-    found = (method or KPowerMeans())(points, strong.power)
+    found = (method or KPowerMeans())(strong, points)
     if keep < 1:
         found = prune(strong, points, found, keep)
     labels[usable] = _in_order_of_arrival(strong, found)

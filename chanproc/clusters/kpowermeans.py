@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from chanproc.clusters.distance import centroids, distances
+from chanproc.clusters.distance import PathList, centroids, distances
+from chanproc.clusters.evidence import Evidence
 
-RESOLUTIONS = (0.07, 0.1, 0.15)
-
-_SINGLE_PATH_SHARE = 0.2
+_USUAL_RESOLUTION = 0.07
+_OVERRULING_LOG_ODDS = np.log(10)
 _MAX_ITERATIONS = 100
 _SAME_POINT = 1e-9
 _DAVIES_BOULDIN_MARGIN = 2
@@ -21,23 +21,28 @@ class KPowerMeans:
     """KPowerMeans for each count from `fewest` to `most`, of which the validation indices choose one.
 
     `resolution` is the smallest radius, as an MCD, that a cluster is credited with. Without it (0, as published) a
-    cluster of one path is perfectly compact, and the indices reward splitting down to single paths. None takes the
-    finest of RESOLUTIONS that leaves at most a fifth of the clusters as single paths (paper II's share), or the last.
+    cluster of one path is perfectly compact, and the indices reward splitting down to single paths.
+
+    No one resolution suits clusters of unlike sizes and widths. So None takes 0.07, and lets the indices' choice be
+    overruled by a partition that is ten times as probable by its `Evidence`.
     """
 
     fewest: int = 1
     most: int = 20
     resolution: float | None = None
 
-    def __call__(self, points: np.ndarray, power: np.ndarray) -> np.ndarray:
+    def __call__(self, paths: PathList, points: np.ndarray) -> np.ndarray:
         """Labels from 0."""
-        grown = list(islice(growing_partitions(points, power), self.most))
+        grown = list(islice(growing_partitions(points, paths.power), self.most))
         allowed = grown[min(self.fewest, len(grown)) - 1 :]
-        for resolution in RESOLUTIONS if self.resolution is None else (self.resolution,):
-            labels = validated(points, power, allowed, resolution)
-            if np.mean(np.bincount(labels) == 1) <= _SINGLE_PATH_SHARE:
-                break
-        return labels
+        if self.resolution is not None:
+            return validated(points, paths.power, allowed, self.resolution)
+        chosen = validated(points, paths.power, allowed, _USUAL_RESOLUTION)
+        evidence = Evidence(paths, with_delay=bool(np.ptp(points[:, 0])))
+        rivals = [(evidence.of(chosen) + _OVERRULING_LOG_ODDS, chosen)]
+        rivals += [(evidence.of(labels), labels) for labels in allowed]
+        rivals += islice(evidence.merged(allowed[-1]), len(allowed) - 1)
+        return max(rivals, key=lambda rival: rival[0])[1]
 
 
 def validated(points: np.ndarray, power: np.ndarray, partitions: list[np.ndarray], resolution: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from chanproc.fading.rice import RICE
 
 LEAST_INDEPENDENT = 40
 """With fewer independent samples the batches depend on each other, and there are no intervals and no adjusted tests."""
+_CLEAR_LEAD = 4.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,15 @@ class Fading:
 
     @property
     def best(self) -> np.ndarray:
-        return np.array(list(self.fits))[self.aic.argmin(axis=1)]
+        """The family of least `aic`, unless one with fewer parameters is nearly as good by `aic_classic`.
+
+        AIC alone gives a fifth of independent Rayleigh records to a family that contains Rayleigh's, however long
+        they are.
+        """
+        size, least = np.array([fit.parameter_count for fit in self.fits.values()]), self.aic.argmin(axis=1)
+        close = self.aic_classic <= np.take_along_axis(self.aic_classic, least[:, None], axis=1) + _CLEAR_LEAD
+        fewest = np.where(close, size, np.inf).min(axis=1, keepdims=True)
+        return np.array(list(self.fits))[np.where(close & (size == fewest), self.aic, np.inf).argmin(axis=1)]
 
     @property
     def best_classic(self) -> np.ndarray:

@@ -38,13 +38,8 @@ def local_mean(power: np.ndarray, length: np.ndarray) -> np.ndarray:
 
 def without_shadowing(power: np.ndarray, length: np.ndarray) -> np.ndarray:
     """Powers [row, sample, line] over their local mean, at their own mean power; a length of 0 changes nothing."""
-    rows = np.flatnonzero(length)
-    if not len(rows):
-        return power
-    result, shadowed = power.copy(), power[rows]
-    mean = _mean(shadowed.reshape(len(rows), -1), 1)
-    result[rows] = shadowed * (mean[:, None] / local_mean(shadowed, length[rows]))[..., None]
-    return result
+    factor = _mean(power, (1, 2))[:, None] / local_mean(power, length)
+    return power * np.where(length[:, None] > 0, factor, 1)[..., None]
 
 
 def shadowing_window(power: np.ndarray) -> np.ndarray:
@@ -72,9 +67,10 @@ def shadowing_window(power: np.ndarray) -> np.ndarray:
     return window
 
 
-def _mean(values: np.ndarray, axis: int) -> np.ndarray:
+def _mean(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     present = np.isfinite(values)
-    return np.where(present, values, 0).sum(axis) / present.sum(axis)
+    count = present.sum(axis)
+    return np.where(present, values, 0).sum(axis) / np.where(count > 0, count, np.nan)
 
 
 def _window_and_chance_variance(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -65,8 +65,13 @@ def _pooled_path_loss(areas: pd.DataFrame) -> list[Parameter]:
         by_run = np.transpose([np.bincount(run, influence) for influence in law.influence.T])
         return with_deviations(_draws(len(by_run)) @ by_run, len(by_run))[1]
 
-    note = f"{censored.sum()} of {len(censored)} areas are censored" if censored.any() else ""
-    note = note or resampling.ONE_MEASUREMENT * int(run.max() == 0)
+    unaveraged = np.count_nonzero(numbers(areas, "unaveraged") == 1)
+    notes = {
+        f"{censored.sum()} of {len(run)} areas are censored": censored.any(),
+        f"{unaveraged} of {len(run)} gains rest on few fades, which can lower the line by up to 2.5 dB": unaveraged,
+        resampling.ONE_MEASUREMENT: run.max() == 0,
+    }
+    note = "; ".join(text for text, applies in notes.items() if applies)
     rows = path_loss_rows("path_loss", lambda: fit_floating(distance, gain_db, censored), deviations, note)
     rows += path_loss_rows(
         "path_loss_close_in", lambda: fit_close_in(distance, gain_db, *reference, censored), deviations, note

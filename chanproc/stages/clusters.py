@@ -18,6 +18,7 @@ from chanproc.stages.columns import CLUSTERS, PATHS, WINDOWS, Column
 
 _PARAMETERS = ("delay", "power", "aoa", "eoa", "aod", "eod")
 _TOUCHING = 0.6  # Davies-Bouldin index
+_ALL_AROUND = 0.8  # Fleury spread
 
 
 class ClusterSettings(Settings):
@@ -44,8 +45,9 @@ class ClusterSettings(Settings):
     max_clusters: int = Field(KPowerMeans.most, ge=1, description="KPowerMeans: the highest count that is tried.")
     resolution: Literal["auto"] | Annotated[float, Field(ge=0)] = Field(
         "auto",
-        description="KPowerMeans: the smallest cluster radius, as an MCD (0.1 is about 11 degrees). `auto` takes 0.07 "
-        "to 0.15, to keep single-path clusters few. 0 gives the published indices, which split too finely.",
+        description="KPowerMeans: the smallest cluster radius, as an MCD (0.1 is about 11 degrees). `auto` takes 0.07, "
+        "and overrules the indices where another partition is ten times as probable. With a number the indices alone "
+        "choose; 0 gives the published ones, which split too finely.",
     )
     radius: float = Field(Density.radius, gt=0, description="Density: the MCD within which paths are neighbours.")
     neighbours: int = Field(
@@ -130,6 +132,11 @@ def _warn(
         )
     if incomplete := sum(np.count_nonzero(~window.complete) for window in windows if window.complete.any()):
         inputs.warn(f"Paths that lack a power, or a delay or angle that others have, got no cluster: {incomplete}.")
+    if loose := sum(np.any(np.fmax(each.aoa_spread, each.aod_spread)[each.paths > 2] > _ALL_AROUND) for each in shapes):
+        inputs.warn(
+            f"In {loose} of {len(windows)} windows a cluster has paths from all around: they show no grouping. "
+            "To divide them all the same, set clusters.min_clusters or clusters.resolution."
+        )
 
 
 def _cluster_variables(shapes: list[ClusterShapes]) -> dict[str, xr.Variable]:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.clusters import distinct_scene, score
 from chanproc.clusters.density import Density
 from chanproc.clusters.distance import Metric, PathList, coordinates, delay_factor, distances
+from chanproc.clusters.evidence import Evidence
 from chanproc.clusters.find import UNCLUSTERED, describe, find_clusters
 from chanproc.clusters.kpowermeans import KPowerMeans, calinski_harabasz, davies_bouldin, kpowermeans
 from chanproc.clusters.tracking import track_clusters
@@ -89,11 +91,32 @@ def test_a_given_count_is_kept(count):
     assert find_clusters(scene(0)[0], KPowerMeans(count, count)).max() + 1 == count
 
 
-@both_methods
+@pytest.mark.parametrize("method", [KPowerMeans(resolution=0.07), Density()])
 def test_one_cluster_stays_whole_unless_the_delay_scale_is_set_finer(method):
     paths = scene(0, (12, 0, 0, 0))[0]
     assert not find_clusters(paths, method).any()
     assert find_clusters(paths, method, metric=Metric(delay_scale=2e-9)).any()
+
+
+@pytest.mark.parametrize(("axes", "least_right"), [(3, 0.96), (2, 0.93), (1, 0.9)])
+def test_distinct_clusters_of_any_number_size_and_width_are_found(axes, least_right):
+    scenes = [distinct_scene(seed, axes) for seed in range(60)]
+    assert np.mean([score(find_clusters(paths), truth)[0] for paths, truth in scenes]) >= least_right
+
+
+@pytest.mark.parametrize("spread_ns", [0.1, 10, 300])
+@pytest.mark.parametrize("grid", [1e-9, 1])
+def test_one_cluster_of_any_length_stays_whole_also_on_a_grid(spread_ns, grid):
+    delay, aoa = np.round(np.random.default_rng(0).normal(size=(2, 60)) / grid) * grid
+    assert not find_clusters(PathList.of(np.ones(60), delay=delay * spread_ns * 1e-9, aoa=np.radians(5 * aoa))).any()
+
+
+def test_the_evidence_of_a_merger_is_that_of_its_partition():
+    paths, truth = scene(0)
+    evidence = Evidence(paths, with_delay=True)
+    for value, labels in evidence.merged(truth):
+        assert value == pytest.approx(evidence.of(labels))
+        assert value < evidence.of(truth)
 
 
 def test_a_wide_cluster_is_not_cut_into_single_paths():
@@ -104,9 +127,9 @@ def test_a_wide_cluster_is_not_cut_into_single_paths():
 
 def test_a_thin_bridge_does_not_join_dense_clusters():
     points = np.r_[np.linspace(0, 0.1, 6), 0.275, np.linspace(0.45, 0.55, 6)][:, None]
-    labels = Density()(points, np.ones(13))
+    labels = Density()(PathList.of(np.ones(13)), points)
     assert_array_equal(np.delete(labels, 6), [0] * 6 + [1] * 6)
-    assert not Density(neighbours=1)(points, np.ones(13)).any()
+    assert not Density(neighbours=1)(PathList.of(np.ones(13)), points).any()
 
 
 def test_pruning_drops_a_weak_outlier_and_stops_before_the_shape_changes():

@@ -62,5 +62,6 @@ def test_a_count_at_its_limit_and_incomplete_paths_are_told():
 
 def test_paths_without_any_grouping_are_told():
     delay, aoa, aod = np.random.default_rng(0).uniform([0, -3, -1], [1e-6, 3, 1], (100, 3)).T
-    _, _, warnings = cluster([0] * 100, delay=delay, aoa=aoa, aod=aod, power=np.ones(100))
-    assert "overlap in 1 of 1 windows" in warnings[0]
+    for settings, told in (({}, "no grouping"), ({"resolution": 0.1}, "overlap in 1 of 1 windows")):
+        _, _, warnings = cluster([0] * 100, settings, delay=delay, aoa=aoa, aod=aod, power=np.ones(100))
+        assert told in " ".join(warnings)

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.fading_scenes import clarke, envelope_of, gaussian, wideband
 from chanproc.fading.analysis import analyse_fading
 from chanproc.fading.dependence import effective_counts
 from chanproc.fading.distributions import DEFAULT_FAMILIES
 from chanproc.fading.local_mean import shadowing_window, without_shadowing
-from tests.fading.signals import clarke, envelope_of, gaussian, wideband
 
 
 def test_effective_count_of_an_autoregression():

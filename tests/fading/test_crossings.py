@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.fading_scenes import clarke, gaussian
 from chanproc.fading.crossings import count_crossings, rice_crossing_rate, rice_fade_duration
-from tests.fading.signals import clarke, gaussian
 
 LEVEL = np.array([10 ** (-3 / 20)])
 TIMES = np.arange(60_000) * 1e-3

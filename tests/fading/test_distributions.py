@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from benchmarks.fading_scenes import envelope_of, gaussian
 from chanproc.errors import NotEstimable
 from chanproc.fading import rice
 from chanproc.fading.amplitudes import rank_amplitudes
@@ -10,7 +11,6 @@ from chanproc.fading.analysis import analyse_fading
 from chanproc.fading.distributions import DEFAULT_FAMILIES, FAMILIES, akaike_weights, fit_distributions
 from chanproc.fading.goodness import ks_distance
 from chanproc.fading.k_factor import k_from_amplitude_variance, k_from_power_variance
-from tests.fading.signals import envelope_of, gaussian
 
 PEERS = {
     "rayleigh": stats.rayleigh,
@@ -39,10 +39,11 @@ def test_likelihood_is_never_worse_than_scipys(source, count):
         np.testing.assert_allclose(fit.cdf(r)[0], peer.cdf(r), atol=2e-3, err_msg=name)
 
 
-def test_rayleigh_is_named_as_often_as_aic_allows():
+def test_rayleigh_is_named_more_often_than_aic_alone_allows():
     """One idle parameter wins where a chi-square variable exceeds 2, in 16 % of cases; three alike a little more."""
-    best = analyse_fading(np.abs(gaussian(np.random.default_rng(0), 300, 1000))).best
-    assert 0.72 < np.mean(best == "rayleigh") < 0.86
+    fading = analyse_fading(np.abs(gaussian(np.random.default_rng(0), 300, 1000)))
+    assert 0.72 < np.mean(fading.best_classic == "rayleigh") < 0.86
+    assert np.mean(fading.best == "rayleigh") > 0.95
 
 
 @pytest.mark.parametrize("source", DEFAULT_FAMILIES[1:])

@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from benchmarks.fading_scenes import clarke, gaussian, wideband
 from chanproc.channel import SPEED_OF_LIGHT, channel_dataset, tone_frequencies
 from chanproc.errors import InputError
 from chanproc.report.render import save_figures
-from tests.fading.signals import clarke, gaussian, wideband
 from tests.helpers import run_campaign, run_stage
 
 
@@ -41,6 +42,15 @@ def test_a_very_long_record_is_thinned():
     link = run_stage("fading", recording(h, timed=False))[1]["links"].iloc[0]
     assert link["fading_samples"] == 2**19
     assert link["k_rice"] == pytest.approx(9, rel=0.01)
+
+
+def test_links_taken_a_few_at_a_time_give_the_same_tables(monkeypatch):
+    h = 1 + np.moveaxis(wideband(np.random.default_rng(8), 6, 400, 0.05, 4, 8).reshape(3, 2, 400, 8), 2, 0)
+    h[:, 1], h[:, 2, 1] = np.nan, h[:, 2, 1] * np.geomspace(1, 30, 400)[:, None]
+    together = run_stage("fading", recording(h), settings={"pool": "none"})[1]
+    monkeypatch.setattr("chanproc.stages.fading.ensembles.MOST_AT_ONCE", 2 * 400 * 8)
+    for name, table in run_stage("fading", recording(h), settings={"pool": "none"})[1].items():
+        pd.testing.assert_frame_equal(table, together[name], rtol=1e-4)
 
 
 def test_crossings_along_a_route_are_per_metre():

@@ -3,12 +3,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.route_scenes import (
+    DISTANCES,
+    PAPER_III,
+    SAME_WALL_DISTANCES,
+    TONES,
+    TRAVELLED,
+    WAVELENGTH,
+    fit_group,
+    published_model,
+    simulated_routes,
+    values_of,
+)
 from chanproc.errors import NotEstimable
 from chanproc.large_scale.k_mixture import KMixture
 from chanproc.large_scale.small_scale import autocovariance, rice_autocovariance
-from chanproc.models.large_scale import route_model
+from chanproc.models.large_scale import k_mixture, route_model
 from chanproc.simulate.route import SENSORS_SAME_WALL, RouteModel, simulate_route
-from tests.large_scale.campaigns import SAME_WALL_DISTANCES, TONES, WAVELENGTH, fit_group, simulated_routes, values_of
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +51,24 @@ def test_tables_1_and_2_come_back(estimates, model, parameter, published, larges
     (found,) = (e for e in estimates if (e.model, e.parameter) == (model, parameter))
     assert found.std < largest_std
     assert found.value == pytest.approx(published, abs=3 * found.std)
+
+
+@pytest.mark.parametrize(("wall", "heights"), list(PAPER_III)[1:])
+def test_the_other_rows_of_both_tables_come_back(wall, heights):
+    """Twenty runs each. K has the bias that the manual states, on top of a sampling error of about 0.4 dB."""
+    model, distances = published_model(wall, heights), DISTANCES[wall]
+    fitted = fit_group(simulated_routes(model, 20, np.random.default_rng(1), distances, TONES[::4], TRAVELLED))
+    found = {(e.model, e.parameter): e for e in fitted}
+    for key, drawn in {
+        ("path_loss_gaussian", "exponent_mean"): model.exponent,
+        ("path_loss_gaussian", "gain_1m_mean_db"): model.gain_1m_db,
+        ("shadowing_process", "sigma_db"): model.shadowing_db,
+        ("k_mixture", "sigma_db"): model.k.sigma_db,
+    }.items():
+        assert found[key].value == pytest.approx(drawn, abs=3 * found[key].std), key
+    mixture, centres = k_mixture(values_of(fitted)), distances[10::20]
+    assert mixture.mu_db(centres).mean() == pytest.approx(model.k.mu_db(centres).mean(), abs=1.5)
+    assert mixture.alpha(centres).mean() == pytest.approx(model.k.alpha(centres).mean(), abs=0.15)
 
 
 def test_the_papers_own_statistics_have_the_bias_that_the_manual_states(estimates):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.fading_scenes import clarke, gaussian
+from benchmarks.route_scenes import SAME_WALL_DISTANCES, TONES, WAVELENGTH, fit_group, recording, values_of
 from chanproc.large_scale.k_mixture import KMixture
 from chanproc.models.base import Group
 from chanproc.models.large_scale import fit, route_model
@@ -9,9 +11,7 @@ from chanproc.simulate.route import SENSORS_SAME_WALL, RouteModel, simulate_rout
 from chanproc.stages.base import Traits
 from chanproc.stages.large_scale import STAGE
 from chanproc.stages.setup import Setup
-from tests.fading.signals import clarke, gaussian
 from tests.helpers import run_campaign, run_stage
-from tests.large_scale.campaigns import SAME_WALL_DISTANCES, TONES, WAVELENGTH, fit_group, recording, values_of
 
 
 def selective(rng, distance, exponent=3.0, gain_1m_db=-40):
@@ -97,6 +97,15 @@ def test_single_values_at_known_positions():
     values = values_of(fit_group(group))
     assert values["path_loss"] == pytest.approx({"exponent": 2, "gain_1m_db": 0, "sigma_db": 0}, abs=1e-6)
     assert "k_mixture" not in values
+
+
+@pytest.mark.parametrize(("snapshots", "jitter", "told"), [(1, 0, True), (500, 0.03, True), (500, 3, False)])
+def test_a_place_that_holds_one_fade_is_told(snapshots, jitter, told):
+    h = 1 + jitter * gaussian(np.random.default_rng(7), snapshots, 1)
+    places = [(recording(h / d, TONES[:1]), {"distance_m": d}) for d in (2, 4, 8)]
+    warnings = run_stage("large_scale", places[0][0], setup=places[0][1])[2]
+    assert any("2.5 dB" in warning for warning in warnings) == told
+    assert ("3 of 3 gains rest on few fades" in fit_group(places)[0].note) == told
 
 
 def test_one_distance_gives_no_law_and_says_so():

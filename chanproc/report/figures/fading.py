@@ -33,11 +33,11 @@ def _draw_fits(axes: Axes, ensemble: xr.Dataset, prefix: str) -> str:
         axes.plot(grid_db, cdf, LINE_STYLES[index % len(LINE_STYLES)], color=colour(index), label=label)
     axes.set(xlabel="Level over the median (dB)", ylabel="Share below", ylim=(share[shown][0] / 2, 1.3))
     axes.legend(loc="lower right")
-    best = stored("aic").argmin()
+    best = list(ensemble["distribution"].values).index(stored("best_distribution").item())
     verdict = {0: "fails", 1: "passes"}.get(stored("ks_passes")[best].item(), "has too few samples for")
     return (
         f"{stored('fading_samples'):.0f} samples, worth {stored('effective_samples'):.0f} independent ones. "
-        f"The best family {verdict} the K-S test that allows for this."
+        f"The best family, {stored('best_distribution').item()}, {verdict} the K-S test that allows for this."
     )
 
 

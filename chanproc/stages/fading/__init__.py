@@ -8,24 +8,24 @@ from chanproc.fading.local_mean import shadowing_window, without_shadowing
 from chanproc.stages.base import Cost, Inputs, Stage
 from chanproc.stages.columns import LINKS
 from chanproc.stages.fading.columns import COLUMNS
-from chanproc.stages.fading.ensembles import SHARES, Values, ensemble_values, missing_like, pooled_values
+from chanproc.stages.fading.ensembles import SHARES, Values, ensemble_values, missing_like, pooled_values, row_groups
 from chanproc.stages.fading.levels import LEVELS_DB, crossing_values
 from chanproc.stages.fading.settings import FadingSettings
 
+_SHOWN_BY = {column.shows: column for column in reversed(COLUMNS)}
 _UNITS = {"crossing_rate": "1/s", "crossings": "1/m", "fade_duration": "s", "fade_length": "m"}
 
 
 def run(inputs: Inputs[FadingSettings]) -> xr.Dataset:
     windows = [_window_values(window, inputs) for window in inputs.each_window()]
-    shown = {column.shows: column for column in reversed(COLUMNS)}
     variables = {
         "distribution": variable("family", np.array(inputs.settings.distributions, object), long_name="family"),
         "quantile_share": variable("share", SHARES, "1", "share of the amplitudes below the quantile"),
     }
     for name in dict.fromkeys(name for values in windows for name in values):
         stacked = _stacked(windows, name)
-        if name in shown:
-            dims, description = shown[name].table.dims, shown[name].description
+        if name in _SHOWN_BY:
+            dims, description = _SHOWN_BY[name].table.dims, _SHOWN_BY[name].description
         elif name.endswith("quantiles"):
             dims, description = ("window", "share"), "quantiles of the amplitude"
         else:
@@ -52,14 +52,16 @@ def _stacked(windows: list[Values], name: str) -> np.ndarray:
 
 def _window_values(window: Window, inputs: Inputs[FadingSettings]) -> Values:
     snapshots, rx, tx, tones = window.h.shape
-    power = np.moveaxis(window.h.real**2 + window.h.imag**2, 0, 2).reshape(rx * tx, snapshots, tones)
-    power[~(power > 0) | np.isinf(power)] = np.nan
-    energy = np.nansum(power, axis=(1, 2))
-    power, lengths = _small_scale(power, inputs)
-    envelope = np.sqrt(power)
-    values = ensemble_values(envelope, inputs.settings)
+    power = np.empty((rx * tx, snapshots, tones))
+    np.abs(np.moveaxis(window.h, 0, 2), out=power.reshape(rx, tx, snapshots, tones))
+    power **= 2
+    power[(power == 0) | np.isinf(power)] = np.nan
+    energy = power.sum(axis=(1, 2), where=~np.isnan(power))
+    parts = [_divide_out_shadowing(power[group], inputs) for group in row_groups(power)]
+    lengths = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    values = ensemble_values(power, inputs.settings)
     if "k_rice" in values:
-        values |= lengths | crossing_values(envelope, values, window, inputs)
+        values |= lengths | crossing_values(power, values, window, inputs)
         strongest = np.argmax(np.where(np.isfinite(values["k_rice"]), energy, 0))
         values |= {"quantiles": values["quantiles"][strongest], "shown_link": np.array(strongest)}
     if rx * tx > 1 and inputs.settings.pool != "none":
@@ -67,22 +69,24 @@ def _window_values(window: Window, inputs: Inputs[FadingSettings]) -> Values:
     return values
 
 
-def _small_scale(power: np.ndarray, inputs: Inputs[FadingSettings]) -> tuple[np.ndarray, Values]:
-    """Powers [link, time, tone] over their local means along time and then frequency, and the lengths of those."""
+def _divide_out_shadowing(power: np.ndarray, inputs: Inputs[FadingSettings]) -> Values:
+    """Divide powers [link, time, tone] in place by their local means along both axes, and give the means' lengths."""
     lengths = {}
     for name, along in (("local_mean_snapshots", "time"), ("local_mean_tones", "frequency")):
         wanted = getattr(inputs.settings, name)
-        if wanted == "auto":
-            lengths[name] = shadowing_window(power)
+        if wanted == "none" or power.shape[1] == 1:
+            lengths[name] = np.zeros(len(power), int)
         else:
-            lengths[name] = np.full(len(power), 0 if wanted == "none" or power.shape[1] == 1 else wanted | 1)
+            lengths[name] = shadowing_window(power) if wanted == "auto" else np.full(len(power), wanted | 1)
         if wanted == "auto" and lengths[name].any():
             inputs.warn(
                 f"The mean power changes slowly over {along}, and was divided out before the fading statistics "
                 f"(column {name}). Set fading.{name}: none to keep it in."
             )
-        power = without_shadowing(power, lengths[name]).swapaxes(1, 2)
-    return power, lengths
+        if lengths[name].any():
+            power[:] = without_shadowing(power, lengths[name])
+        power = power.swapaxes(1, 2)
+    return lengths
 
 
 STAGE = Stage(

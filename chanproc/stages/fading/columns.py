@@ -7,7 +7,8 @@ POOLED_DISTRIBUTIONS = Table("pooled_distributions", ("window", "family"), "wind
 CROSSINGS = Table("crossings", ("window", "level"), "window and envelope level, averaged over the links")
 
 _OF_ENSEMBLE = {
-    "best_distribution": "The family with the least `aic`, which allows for correlated samples.",
+    "best_distribution": "The family with the least `aic`, which allows for correlated samples; but one with fewer "
+    "parameters if that is within 4 in `aic_classic`.",
     "best_distribution_classic": "The family with the least `aic_classic`, as if all samples were independent.",
     "k_rice": "Rice factor by maximum likelihood, linear; 0 is Rayleigh fading.",
     "k_rice_db": "The same in dB; -inf where it is 0.",
@@ -32,7 +33,7 @@ _OF_FAMILY = {
     "shape": "Rice and TWDP: K, linear. Nakagami: m. Weibull: the exponent. Lognormal: the deviation of the "
     "amplitude's natural logarithm. Generalized gamma: alpha.",
     "second_shape": "TWDP: delta. Generalized gamma: c.",
-    "aic": "Akaike's criterion with the likelihood scaled to `effective_samples`, less that of the best family.",
+    "aic": "Akaike's criterion with the likelihood scaled to `effective_samples`, less the least of them.",
     "akaike_weight": "The evidence for this family among those fitted, from `aic`.",
     "aic_classic": "-2 ln L + 2 (number of parameters).",
     "akaike_weight_classic": "The weight from `aic_classic`; too sure of itself on correlated samples.",

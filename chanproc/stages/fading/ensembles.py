@@ -14,10 +14,10 @@ Values = dict[str, np.ndarray]
 
 SHARES = 1 / (1 + np.exp(-np.linspace(-7, 7, 43)))
 """Where the measured distribution is kept for the figure: from 0.1 % to 99.9 %."""
+MOST_AT_ONCE = 2**20
 
 _K_NAMES = {"likelihood": "k_rice", "moments_12": "k_moments_12", "moments_24": "k_moments_24"}
 _MOST_POOLED = 2**16
-_MOST_AT_ONCE = 2**20
 
 
 def missing_like(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -38,17 +38,25 @@ def add_note(values: Values, where: np.ndarray, text: str) -> None:
     notes[where] = [f"{note}; {text}" if note else text for note in notes[where]]
 
 
-def ensemble_values(envelope: np.ndarray, settings: FadingSettings) -> Values:
-    """The variables of each row of amplitudes [row, *axes]; only the note if no row has a distribution."""
-    envelope = _capped(envelope)
-    notes = np.array(unfit_reasons(envelope.reshape(len(envelope), -1)), object)
-    rows = np.flatnonzero(notes == "")
-    if not len(rows):
+def row_groups(values: np.ndarray) -> list[slice]:
+    """Runs of rows that together hold at most a million samples, or single rows, which bounds the memory in use."""
+    rows = max(MOST_AT_ONCE // values[0].size, 1)
+    return [slice(start, start + rows) for start in range(0, len(values), rows)]
+
+
+def ensemble_values(power: np.ndarray, settings: FadingSettings) -> Values:
+    """The variables of each row of powers [row, *axes]; only the note if no row has a distribution."""
+    power = _capped(power)
+    notes, parts = np.empty(len(power), object), []
+    for group in row_groups(power):
+        envelope = np.sqrt(power[group])
+        notes[group] = unfit_reasons(envelope.reshape(len(envelope), -1))
+        if (fit := notes[group] == "").any():
+            fading = analyse_fading(envelope[fit], settings.distributions, settings.confidence)
+            parts.append(_of_ensemble(fading) | _of_families(fading, 1 - settings.confidence))
+    if not parts:
         return {"fading_note": notes}
-    parts = []
-    for some in np.array_split(rows, -(-len(rows) * envelope[0].size // _MOST_AT_ONCE)):
-        fading = analyse_fading(envelope[some], settings.distributions, settings.confidence)
-        parts.append(_of_ensemble(fading) | _of_families(fading, 1 - settings.confidence))
+    rows = np.flatnonzero(notes == "")
     values = at_rows({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, rows, len(notes))
     values["fading_note"] = notes
     few = f"under {LEAST_INDEPENDENT} independent samples: K is rough, and has no interval; only the classic tests"
@@ -56,12 +64,12 @@ def ensemble_values(envelope: np.ndarray, settings: FadingSettings) -> Values:
     return values
 
 
-def _capped(envelope: np.ndarray) -> np.ndarray:
-    """Rows of more than a million samples, evenly thinned to that along their longest axis."""
-    axis = 1 + int(np.argmax(envelope.shape[1:]))
-    step = -(-envelope[0].size // _MOST_AT_ONCE)
-    kept = max(envelope.shape[axis] // step, 1)
-    return envelope[(*[slice(None)] * axis, slice(0, kept * step, step))]
+def _capped(power: np.ndarray) -> np.ndarray:
+    """Rows [row, ..., time, tone] of more than a million samples, evenly thinned along the longer of those two."""
+    axis = power.ndim - 2 + int(np.argmax(power.shape[-2:]))
+    step = -(-power[0].size // MOST_AT_ONCE)
+    kept = max(power.shape[axis] // step, 1)
+    return power[(*[slice(None)] * axis, slice(0, kept * step, step))]
 
 
 def _of_ensemble(fading: Fading) -> Values:
@@ -106,11 +114,11 @@ def pooled_values(power: np.ndarray, inputs: Inputs[FadingSettings]) -> Values:
             expected = f"ports from 0 to {power.shape[axis] - 1} in fading.{name}"
             raise InputError(inputs.name, expected, str(max(ports)), "Count the ports from 0.")
         power = power.take(ports, axis) if ports else power
-    power = _thinned(power)
+    power = _capped(_thinned(power)[None])[0]
     values = _balance(power, inputs)
     if settings.pool == "equal_power":
         power = power / _mean(power, (2, 3))
-    pooled = ensemble_values(np.sqrt(power)[None], settings)
+    pooled = ensemble_values(power[None], settings)
     return values | {f"pooled_{name}": value[0, ...] for name, value in pooled.items()}
 
 
@@ -126,7 +134,7 @@ def _thinned(power: np.ndarray) -> np.ndarray:
         return power
     links = power.reshape(-1, *power.shape[2:])
     some = links[:: max(len(links) // 8, 1)]
-    independent = effective_counts(some / _mean(some, (1, 2))).max(axis=0)
+    independent = np.max([effective_counts(some[group]).max(axis=0) for group in row_groups(some)], axis=0)
     time_step, tone_step = np.maximum(power.shape[2:] / (2 * independent), 1).astype(int)
     return power[:, :, ::time_step, ::tone_step]
 

@@ -1,11 +1,13 @@
 """Level crossings of one window, under the names of their variables."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from chanproc.channel import Window
-from chanproc.fading.crossings import RESOLVED, count_crossings, rice_crossing_rate, rice_fade_duration
+from chanproc.fading.crossings import RESOLVED, Crossings, count_crossings, rice_crossing_rate, rice_fade_duration
 from chanproc.stages.base import Inputs
-from chanproc.stages.fading.ensembles import Values, add_note, at_rows
+from chanproc.stages.fading.ensembles import MOST_AT_ONCE, Values, add_note, at_rows, row_groups
 from chanproc.stages.fading.settings import FadingSettings
 
 LEVELS_DB = np.arange(-25.0, 11.0)
@@ -19,8 +21,8 @@ _ALONG_ROUTE = {
 }
 
 
-def crossing_values(envelope: np.ndarray, links: Values, window: Window, inputs: Inputs[FadingSettings]) -> Values:
-    """Crossings of envelopes [link, time, tone] at the chosen level, and curves over all levels.
+def crossing_values(power: np.ndarray, links: Values, window: Window, inputs: Inputs[FadingSettings]) -> Values:
+    """Crossings of powers [link, time, tone] at the chosen level, and curves over all levels.
 
     ``links`` holds the links' other variables, and gains the notes.
     """
@@ -29,10 +31,10 @@ def crossing_values(envelope: np.ndarray, links: Values, window: Window, inputs:
     if axis is None or len(axis) < _LEAST_SNAPSHOTS:
         add_note(links, fitted, f"crossings need {_LEAST_SNAPSHOTS} snapshots at known times or places")
         return {}
-    envelope, k = envelope[fitted], links["k_rice"][fitted, None]
+    k = links["k_rice"][fitted, None]
     levels_db, place = np.unique([inputs.settings.level_db, *LEVELS_DB], return_inverse=True)
     levels = 10 ** (levels_db / 20)
-    counted = count_crossings(envelope, axis, levels)
+    counted = _counted(power, fitted, axis, levels)
     over_rms, slope = levels * counted.mean_over_rms[:, None], counted.slope_rms[:, None]
     curves = {
         "crossing_rate": counted.rate,
@@ -56,6 +58,19 @@ def crossing_values(envelope: np.ndarray, links: Values, window: Window, inputs:
         values |= {f"curve_{names[name]}": mean for name, mean in means.items()}
         values["curve_undercounted"] = counted.undercounted[resolved].mean(axis=0) >= 0.5
     return values
+
+
+def _counted(power: np.ndarray, fitted: np.ndarray, axis: np.ndarray, levels: np.ndarray) -> Crossings:
+    """Of the fitted links, a few at a time. A link of more than a million samples skips tones."""
+    parts = []
+    for group in row_groups(power):
+        if fitted[group].any():
+            tones: slice | np.ndarray = slice(None)
+            if power[0].size > MOST_AT_ONCE:
+                tones = np.flatnonzero(np.isfinite(power[group]).any(axis=(0, 1)))[:: power[0].size // MOST_AT_ONCE]
+            parts.append(count_crossings(np.sqrt(power[group][:, :, tones][fitted[group]]), axis, levels))
+    of_rows = [name for name in vars(parts[0]) if name != "step"]
+    return replace(parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in of_rows})
 
 
 def _link_means(curves: Values) -> Values:

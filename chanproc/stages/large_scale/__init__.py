@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from chanproc.channel import variable
+from chanproc.channel import Channel, variable
 from chanproc.errors import NotEstimable
 from chanproc.fading.amplitudes import LEAST_SAMPLES
 from chanproc.fading.analysis import LEAST_INDEPENDENT
@@ -23,6 +23,8 @@ from chanproc.stages.large_scale.settings import LargeScaleSettings
 from chanproc.stages.setup import Setup
 
 _LEAST_SNR = 10.0
+_LEAST_FADES = 5  # their mean lies 0.45 dB low, on average in decibels
+_STANDING_K = 10.0
 
 
 def unfit(traits: Traits, setup: Setup) -> str | None:
@@ -57,6 +59,12 @@ def run(inputs: Inputs[LargeScaleSettings]) -> xr.Dataset:
         variables = _route_variables(area, travelled, distance, power, trend, large_scale)
     else:
         del area["shadowing"], area["step"]
+    area["unaveraged"] = _unaveraged(channel, area, areas)
+    if not areas.step and area["unaveraged"][0]:
+        inputs.warn(
+            "The gain at this place rests on few fades. Unless it is a mean already or the path is clear, fading "
+            "lowers the path-loss line by up to 2.5 dB and widens its scatter. Use a wider band, or several spots."
+        )
     for column, units in AREA_COLUMNS.items():
         if column.shows in area:
             variables.setdefault(column.shows, variable("area", area[column.shows], units, column.description))
@@ -131,6 +139,15 @@ def _trend(
         return gain, np.full(len(gain), level), np.full(len(power), level)
     at_areas, at_snapshots = (10 ** (law.gain_db(d) / 10) for d in (centre_distance(areas, distance), distance))
     return area_gains(areas, power, distance, float(np.clip(law.exponent, -10, 10))), at_areas, at_snapshots
+
+
+def _unaveraged(channel: Channel, area: Values, areas: Areas) -> np.ndarray:
+    """[area]: whether the gain rests on few fades. At one place, a level that stands still is one, however noisy."""
+    lines = int(np.prod(channel.shape[1:]))
+    fades = np.fmin(area["effective_samples"], (areas.stop - areas.start) * lines)
+    if not areas.step and not area["k_rice"][0] < _STANDING_K:
+        fades = np.minimum(fades, lines)
+    return fades < _LEAST_FADES
 
 
 def _warn_of_few_samples(inputs: Inputs[LargeScaleSettings], area: Values, areas: Areas) -> None:

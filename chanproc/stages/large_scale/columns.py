@@ -12,6 +12,7 @@ _UNITS_AND_DESCRIPTIONS = {
     "distance_m": ("m", "Distance between the two ends (the geometric mean over the area)."),
     "gain_db": ("1", "Mean power over snapshots, links and tones at that distance, noise included."),
     "gain_std_db": ("dB", "The deviation that small-scale fading leaves in that mean."),
+    "unaveraged": ("1", "1 where that mean holds under 5 independent fades, or one level that stands still."),
     "noise_floor_db": ("1", "The noise in it, as given or as found along the route."),
     "profile_floor_db": ("1", "The floor of the delay profile as a gain, whether that is noise or not."),
     "censored": ("1", "1 where the gain less the noise lies under the noise."),

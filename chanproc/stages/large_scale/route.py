@@ -11,6 +11,7 @@ from chanproc.stages.large_scale.fits import correlation_rows, parameter_rows, p
 Values = dict[str, np.ndarray]
 
 _LEAST_AREAS_FOR_CORRELATION = 12
+_LEAST_AREAS_FOR_ERRORS = 6
 _ONE_RUN = np.ones((1, 1))
 
 
@@ -21,6 +22,8 @@ def path_loss_parameters(area: Values, power: np.ndarray, distance: np.ndarray) 
     gain_db, censored = without_noise(area["gain"][known], area["noise_floor"][known])
     widening = _widening(area["shadowing"][np.isfinite(area["shadowing"])])
     note = f"{censored.sum()} of {len(censored)} areas are censored" if censored.any() else ""
+    if not note and len(centre) < _LEAST_AREAS_FOR_ERRORS:
+        note = f"from {len(centre)} areas only: the deviations are rough, and may be far too small"
     reference = area["reference"][0], area["reference_gain"][0]
     each = np.isfinite(power) & np.isfinite(distance)
 

@@ -1,7 +1,8 @@
 """Draw campaigns from paper II's values (Wyne 2009), analyse them, and see what comes back.
 
-Three analyses part the causes of bias: the fit alone, on the true clusters; with clustering, on the true paths; and
-with path estimation too, on noisy 16 x 8 x 193 records. The last column is one campaign, of the paper's 159 positions.
+Each column adds one step of the analysis, to part the causes of bias: the fit alone, on the true clusters; the 30 dB
+power limit; clustering, of the true paths; and path estimation, on noisy 16 x 8 x 193 records. The last column is one
+campaign of the paper's 159 positions, and the others are ten.
 """
 
 import tempfile
@@ -43,10 +44,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         analyses = {
             "true clusters": fitted(true_clusters(OUTDOOR_TO_INDOOR, CAMPAIGNS * POSITIONS, rng), "clusters"),
-            "true paths": from_true_paths(Path(first), rng),
-            "records": from_records(Path(second)),
+            "30 dB limit": fitted(true_clusters(OUTDOOR_TO_INDOOR, CAMPAIGNS * POSITIONS, rng, 30), "clusters"),
+            "clustering": from_true_paths(Path(first), rng),
+            "path estimation": from_records(Path(second)),
         }
-    print(f"| parameter | drawn from | {' | '.join(analyses)} |\n{'|---' * 5}|")
+    print(f"| parameter | drawn from | {' | '.join(analyses)} |\n{'|---' * 6}|")
     for name, true in PAPER_II.items():
         rows = (rows.loc[name] for rows in analyses.values())
         cells = (f"{row['value']:.3g}" + f" ± {row['std']:.2g}" * bool(np.isfinite(row["std"])) for row in rows)

@@ -106,7 +106,10 @@ def _sounding(sounder: SounderSettings, origin: Path) -> Sounding:
 
 
 def _write_one(draw: Draw, sounder: SounderSettings, rng: np.random.Generator, path: Path) -> Drawn:
-    drawn = draw(rng)
+    with np.errstate(invalid="ignore", over="ignore"):
+        drawn = draw(rng)
+    if not np.isfinite(drawn.h).all():
+        raise NotEstimable("its values give no finite channel, as a correlation beyond 1 would")
     h = drawn.h if sounder.snr_db is None else add_noise(drawn.h, sounder.snr_db, rng)
     arrays: dict[str, Any] = {} if drawn.distances is None else {"distance_m": drawn.distances}
     with replacing(path) as partial, partial.open("wb") as file:

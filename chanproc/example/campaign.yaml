@@ -24,7 +24,6 @@ sources:
     switching: {rx_s: 3.2 us, tx_s: 51.2 us}
     calibration: raw/office/back_to_back.mat    # the sounder's own response, which is divided out
     calibration_axes: [frequency]
-    clusters: {resolution: 0.15}                # these clusters are some 9 degrees wide, so split no finer
 
   # An HP 8510B in FASTCW mode, with the receiver pushed along a hallway. One run each is FORM1 bytes, decimal text
   # and a LIF file. These files hold samples only, so carrier and rate are given here.

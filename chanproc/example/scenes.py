@@ -36,7 +36,7 @@ _OFFICE = replace(
     dense=clustered.DenseMultipath(fraction=0.2, decay=60e-9),
 )
 _CROSSING = Blockage(depth_db=6.0, random_rise_db=28.0, residual=ResidualSpectrum(moving_power=10**-0.7))
-_RUNS = (("run1.bin", form1_bytes, 0.7, 0.0), ("run2.txt", decimal_text, 1.0, 2.0), ("run3.lif", lif_records, 1.4, 4.0))
+_RUNS = (("run1.bin", form1_bytes, 0.7, 4.0), ("run2.txt", decimal_text, 1.0, 2.0), ("run3.lif", lif_records, 1.4, 0.0))
 """Each hallway run's file, form, speed in m/s and Rice factor."""
 
 

@@ -18,6 +18,7 @@ from chanproc.simulate.clustered import Arrivals, ClusteredModel, DenseMultipath
 
 CLUSTERS, DENSE = "clusters", "dense_multipath"
 _ENDS = ("aoa", "aod")
+_BIASES = {"decay_db_per_us": "biased low where the power limit cuts off late clusters, or clusters are split"}
 
 
 def fit(group: Group) -> list[Estimate]:
@@ -36,7 +37,8 @@ def fit(group: Group) -> list[Estimate]:
             found |= _spreads(rows, ids, f"{end}_spread", "") | _directions(end, azimuth, ids, window, first)
     doppler = _doppler_spread(group)
     found |= {"doppler_spread_hz": doppler} if doppler.measurements else {}
-    return [Estimate.of(CLUSTERS, name, value, "too few clusters") for name, value in found.items()] + _dense(group)
+    estimates = [Estimate.of(CLUSTERS, name, value, "too few clusters") for name, value in found.items()]
+    return [replace(each, note=each.note or _BIASES.get(each.parameter, "")) for each in estimates] + _dense(group)
 
 
 def _counts(ids: IntArray, window: IntArray, first: np.ndarray, paths: FloatArray) -> dict[str, Resampled]:

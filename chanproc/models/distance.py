@@ -76,13 +76,13 @@ def compare(measured: Sample, regenerated: Sample, limit: float) -> dict[str, fl
         return row | {"verdict": "poor: the drawn channels do not have it"}
     distance, p = kolmogorov_distance(measured.values, regenerated.values), chance(measured, regenerated)
     fewer, more = sorted([measured.measurements, regenerated.measurements])
-    can_tell = math.comb(fewer + more, min(fewer, 10)) * _SIGNIFICANCE >= 2
+    farthest = p * math.comb(fewer + more, min(fewer, 10)) <= 2.5  # no deal but its mirror image lies as far apart
     if distance <= limit:
         verdict = "good"
     elif p <= _SIGNIFICANCE:
         verdict = "poor"
     else:
-        verdict = "apart, but within chance" if can_tell else "poor, or chance: too few measurements to tell"
+        verdict = "poor, or chance: too few measurements to tell" if farthest else "apart, but within chance"
     return row | {
         "regenerated_median": float(quantiles(regenerated.values, 0.5)),
         "kolmogorov": distance,

@@ -104,11 +104,12 @@ def quantiles(values: Floats, shares: ArrayLike) -> Floats:
 def median_interval(ids: ArrayLike, values: Floats) -> tuple[float, float]:
     """The 95 % interval of the median (Woodruff 1952).
 
-    The share of values below the median is resampled, and its interval is read back through the distribution.
+    The share of values below the median is resampled, and its interval is read back through the distribution. It is
+    missing below five measurements, as then even the whole range of values holds the median less than 9 times in 10.
     """
     median = quantiles(values, 0.5)
     below = mean(ids, (values < median) + (values == median) / 2)
-    if np.isnan(below.std):
+    if below.measurements < 5:
         return np.nan, np.nan
     low, high = quantiles(values, np.clip(Resampled(0.5, below.std, below.measurements).interval, 0, 1))
     return float(low), float(high)

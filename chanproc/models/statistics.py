@@ -46,7 +46,7 @@ STATISTICS_COLUMNS = {
     "std": "Standard deviation of the finite values.",
     "p10": "The value that 10 % lie below.",
     "median": "The value that half lie below.",
-    "median_low": "Lower end of its 95 % confidence interval, from resampling measurements.",
+    "median_low": "Lower end of its 95 % confidence interval, likewise; empty for fewer than five measurements.",
     "median_high": "Upper end of that interval.",
     "p90": "The value that 90 % lie below.",
 }

@@ -197,13 +197,15 @@ def clustered_channel(
         h = synthesise(listed, sounder)
     h = np.broadcast_to(h, sounding.shape)
     if dense is None:
-        return h.copy()
+        return h.astype(complex)
     shape = (*sounding.shape[:3], len(tap_powers(sounding, dense.decay)))
     taps = np.sqrt(dense.frozen) * complex_gaussian(rng, shape[1:]) + np.sqrt(1 - dense.frozen) * complex_gaussian(
         rng, shape
     )
     diffuse = over_tones(taps, sounding, paths.delay.min(), dense.decay)
-    return np.sqrt(1 - dense.fraction) * h + np.sqrt(dense.fraction * _port_gain(sounding, paths)) * diffuse
+    diffuse *= np.sqrt(dense.fraction * _port_gain(sounding, paths))
+    diffuse += np.sqrt(1 - dense.fraction) * h
+    return diffuse
 
 
 def _coupling(sounding: Sounding, count: int, rng: np.random.Generator) -> ComplexArray:

@@ -34,12 +34,13 @@ def measurements(count, **columns):
     return pd.DataFrame({"source": "a", "id": [f"m{k}" for k in range(count)], "status": "ok"} | columns)
 
 
-def true_clusters(model, count, rng):
-    """The tables of `count` measurements whose clusters are known and not estimated."""
+def true_clusters(model, count, rng, limit_db=np.inf):
+    """The tables of `count` measurements whose clusters are known, less the paths beyond a power limit."""
     frames = []
     for number in range(count):
         paths = draw_paths(model, rng)
-        member = paths.cluster == np.unique(paths.cluster)[:, None]
+        kept = paths.power >= paths.power.max() * 10 ** (-limit_db / 10)
+        member = kept & (paths.cluster == np.unique(paths.cluster[kept])[:, None])
         power = member * paths.power
         columns = {
             "paths": member.sum(1),

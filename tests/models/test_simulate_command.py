@@ -82,6 +82,17 @@ def test_faults_are_named_and_nothing_is_written(tmp_path, model, change, option
     assert list(tmp_path.iterdir()) == [model]
 
 
+def test_impossible_values_give_no_files(tmp_path, model):
+    models = {
+        "path_loss": {"exponent": 2, "gain_1m_db": -50, "sigma_db": 1},
+        "path_loss_gaussian_corrected": {"correlation": 9},
+        "route": {"nearest_m": 1, "farthest_m": 2},
+    }
+    write_model(model, "route", {"carrier_hz": 2.6e9}, models)
+    assert "no finite channel" in simulate().output
+    assert list(tmp_path.iterdir()) == [model]
+
+
 @pytest.mark.parametrize(
     ("text", "message"), [("format_version: 99\nmodels: {}", "Upgrade chanproc"), ("sources: {}", "a model file")]
 )

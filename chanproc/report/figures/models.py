@@ -30,9 +30,12 @@ def figures(view: CampaignView) -> list[CampaignFigure]:
     shown = [group.name for group in groups[:_MOST_GROUPS]]
     more = f" The tables below have all {len(groups)} groups." * (len(groups) > _MOST_GROUPS)
     size = WIDE[0], 1.3 + 0.3 * len(shown)
-    means = "Medians with their 95 % intervals from resampling measurements; grey spans 10 to 90 % of the values."
+    means = (
+        "Medians, with 95 % intervals from resampling five or more measurements. Grey spans 10 to 90 % of the values, "
+        "and runs off the left edge where they reach minus infinity."
+    )
     wins = "The share of links and windows in which each model fits best."
-    doppler = "Each measurement's mean. The line is that of Clarke's spectrum, v / (√2 λ)."
+    doppler = "Each measurement's mean. The line is that of Clarke's spectrum with no steady part, v / (√2 λ)."
     plots = [
         CampaignFigure("medians", "Groups", means + more, partial(_medians, shown), size),
         CampaignFigure("winners", "Winning models", wins + more, partial(_winners, shown), (size[0], size[1] + 0.4)),
@@ -52,8 +55,8 @@ def figures(view: CampaignView) -> list[CampaignFigure]:
 
 
 def _medians(names: list[str], figure: Figure, view: CampaignView) -> None:
-    rows = view.table("statistics").replace([np.inf, -np.inf], np.nan)
-    rows = rows[rows["group"].isin(names) & rows["median"].notna()]
+    rows = view.table("statistics")
+    rows = rows[rows["group"].isin(names) & np.isfinite(rows["p90"])]
     quantities = [quantity for quantity in COMPARED if (rows["quantity"] == quantity.column).any()]
     if not quantities:
         raise NotEstimable("no group has a spread, a Rice factor or a capacity")
@@ -62,10 +65,15 @@ def _medians(names: list[str], figure: Figure, view: CampaignView) -> None:
         figure.subplots(1, len(quantities), sharey=True, squeeze=False)[0], quantities, strict=True
     ):
         part = rows[rows["quantity"] == quantity.column]
-        places, median = part["group"].map(names.index), part["median"]
-        axes.hlines(places, part["p10"].fillna(median), part["p90"], color=GREY, linewidth=6, alpha=0.35)
-        axes.hlines(places, part["median_low"].fillna(median), part["median_high"], color=BLUE)
-        axes.plot(median, places, "o", color=BLUE)
+        places, values = part["group"].map(names.index), part[["p10", "median_low", "median", "median_high", "p90"]]
+        finite = values.to_numpy()[np.isfinite(values.to_numpy())]
+        edge = finite.min() - 0.2 * (np.ptp(finite) or 1)
+        ends = values.clip(lower=edge)
+        axes.hlines(places, ends["p10"], ends["p90"], color=GREY, linewidth=6, alpha=0.35)
+        axes.hlines(places, ends["median_low"], ends["median_high"], color=BLUE)
+        axes.plot(part["median"], places, "o", color=BLUE)
+        if np.isneginf(values).any(axis=None):
+            axes.set_xlim(left=edge)
         axes.set(xlabel=quantity.label.replace(" (", "\n("), ylim=(len(names) - 0.5, -0.5))
         axes.set_yticks(range(len(names)), map(literal, names))
 

@@ -69,6 +69,7 @@ def _scatter(axes: Axes, paths: pd.DataFrame, truth: pd.DataFrame, x: str, y: st
     points = axes.scatter(paths[x], paths[y], c=paths["power_db"], s=22, edgecolors=BLACK, linewidths=0.3, zorder=3)
     if "los" in paths and len(direct := paths[paths["los"] == 1]):
         axes.scatter(direct[x], direct[y], s=150, marker="s", facecolors="none", edgecolors=VERMILION, label="LOS")
+    axes.margins(0.06)
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y], xlim=axes.get_xlim(), ylim=axes.get_ylim())
     bars = paths.reindex(columns=["_std_".join(column.rsplit("_", 1)) for column in (x, y)]).fillna(0).to_numpy(float)
     axes.errorbar(

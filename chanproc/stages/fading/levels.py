@@ -1,7 +1,5 @@
 """Level crossings of one window, under the names of their variables."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from chanproc.channel import Window
@@ -70,7 +68,8 @@ def _counted(power: np.ndarray, fitted: np.ndarray, axis: np.ndarray, levels: np
                 tones = np.flatnonzero(np.isfinite(power[group]).any(axis=(0, 1)))[:: power[0].size // MOST_AT_ONCE]
             parts.append(count_crossings(np.sqrt(power[group][:, :, tones][fitted[group]]), axis, levels))
     of_rows = [name for name in vars(parts[0]) if name != "step"]
-    return replace(parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in of_rows})
+    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in of_rows}
+    return Crossings(step=parts[0].step, **joined)
 
 
 def _link_means(curves: Values) -> Values:

@@ -57,7 +57,7 @@ class Background:
 
 def segments(axis: Axis) -> list[np.ndarray]:
     """The numbers of the tones in each stretch of the band that has no long gap."""
-    gaps = np.diff(axis.values) * axis.period > LONGEST_HOLE + 1.5 if axis.even else []
+    gaps = np.diff(axis.values) * axis.period > (LONGEST_HOLE + 1.5 if axis.even else np.inf)
     return np.split(np.arange(len(axis)), np.flatnonzero(gaps) + 1)
 
 

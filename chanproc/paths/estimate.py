@@ -13,7 +13,7 @@ from chanproc.antennas.array import Array
 from chanproc.paths import quality
 from chanproc.paths.axis import squared
 from chanproc.paths.fit import Fit, evaluate
-from chanproc.paths.incoherent import moved_earlier, lateness_by_model, lateness_by_profile
+from chanproc.paths.incoherent import lateness_by_model, lateness_by_profile, moved_earlier
 from chanproc.paths.observation import Observation, observe, squint
 from chanproc.paths.options import Options
 from chanproc.paths.pursuit import Pursuit
@@ -96,7 +96,7 @@ def _with_best_model(h: np.ndarray, sounder: Sounder, options: Options, start: P
         pursuit.finish()
         tilts = may_tilt and len(pursuit.fit) > count and prefers_tilt(pursuit)
     if tilts:
-        leaders = _found(pursuit).take(~satellites(pursuit).any(0))
+        leaders = _found(pursuit).take(np.flatnonzero(~satellites(pursuit).any(0)))
         pursuit = _begun(h, sounder, replace(pursuit.options, tilt=True), leaders)
         pursuit.finish()
     if options.tilt is None and pursuit.model.tilted and not clear_tilts(pursuit.fit, pursuit.threshold).any():
@@ -141,7 +141,7 @@ def _summary(pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder) -> Esti
     background = (
         pursuit.weighting if pursuit.whitens else residual.coloured(pursuit.options.dense_modes, pursuit.weighting)
     )
-    diffuse = quality.diffuse_part(background, level, pursuit.options.dense_modes > 0 and can_whiten(model.tones))
+    diffuse = quality.diffuse_part(residual, background, pursuit.options.dense_modes > 0 and can_whiten(model.tones))
     if pursuit.weighting.is_white:
         white = fit.scaled(pursuit.weighting.bands[0].background.noise)
     else:
@@ -205,7 +205,7 @@ def _weights(fit: Fit, observation: Observation, shape: tuple[int, ...], sounder
         ports if end is None else end.polarisations for end, ports in ((sounder.rx, shape[1]), (sounder.tx, shape[2]))
     ]
     weights = np.full((len(fit), *sizes), np.nan, complex)
-    weights[np.ix_(range(len(fit)), rows, columns)] = (
+    weights[np.ix_(np.arange(len(fit)), np.array(rows), np.array(columns))] = (
         gains * (observation.scale * np.exp(2j * np.pi * turns))[:, None, None]
     )
     return weights

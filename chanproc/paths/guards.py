@@ -9,6 +9,7 @@ from chanproc.channel import wrap_angle
 from chanproc.paths.axis import squared
 from chanproc.paths.fit import Fit
 from chanproc.paths.model import Factors, Model, weighted_tones
+from chanproc.paths.search import Peaks
 from chanproc.paths.weighting import Weighting
 
 _SHADOW = 10  # a path this much stronger, where it is heard, may leave ghosts
@@ -84,7 +85,7 @@ def separation(model: Model, first: np.ndarray, second: np.ndarray) -> np.ndarra
     return np.abs(apart) / model.radians[:, None, None]
 
 
-def shadows(fit: Fit, theta: np.ndarray, energy: np.ndarray) -> np.ndarray:
+def shadows(fit: Fit, theta: np.ndarray, power: np.ndarray, peaks: Peaks) -> np.ndarray:
     """[3, candidate]: which lie where a much stronger path would leave ghosts by an error of ports, times or tones.
 
     An error in the calibration of the ports scatters a path over angles, at its own delay and Doppler shift and in
@@ -93,14 +94,15 @@ def shadows(fit: Fit, theta: np.ndarray, energy: np.ndarray) -> np.ndarray:
     model = fit.model
     lobes = 1 / np.maximum(1, 0.75 * separation(model, theta, fit.theta) ** 2)
 
-    def shadowed(*scattered: str) -> np.ndarray:
+    def shadowed(*scattered: str, possible: np.ndarray | bool = True) -> np.ndarray:
         others = [row for row, name in enumerate(model.names) if name not in scattered]
-        return lobes[others].prod(0) @ fit.energy > _SHADOW * energy
+        return lobes[others].prod(0) * possible @ fit.power > _SHADOW * power
 
-    by_tones = np.zeros(len(energy), bool)
+    by_tones = np.zeros(len(power), bool)
     for end, other in permutations((model.rx, model.tx)):
         by_tones |= shadowed("delay", *other.names) & (end.ports >= _ANGLES_TELL)
-    return np.array([shadowed(*model.rx.names, *model.tx.names), shadowed("doppler"), by_tones])
+    as_bad = peaks.residual_near(fit.theta) > peaks.residual_near(theta)[:, None] / 2  # as the error's source has to be
+    return np.array([shadowed(*model.rx.names, *model.tx.names, possible=as_bad), shadowed("doppler"), by_tones])
 
 
 def ghosts(candidates: Fit, shadowed: np.ndarray, weighting: Weighting, residual: np.ndarray) -> np.ndarray:
@@ -136,15 +138,15 @@ def _clarity(
         levels.append(np.repeat(level[:, None], band.size, axis=1))
         lines = part @ (own[:, :, None] * flat_links[:, :, None]).reshape(nodes * paths, -1).T
         lines = np.sum(lines.reshape(tones, nodes, paths) * model.blend[:, :, None], axis=1)
-        along_tones += np.sum(lines.conj() * band.weight.solve(lines), axis=0).real
+        along_tones += level * np.sum(lines.conj() * band.weight.solve(lines), axis=0).real / tones
     shape = (paths, model.rx.ports, model.tx.ports)
     terms, weights = by_link.sum(1).reshape(shape), np.sum(np.abs(links) ** 2, axis=2).mean(0).reshape(shape)
     level, matched = np.hstack(levels), np.hstack(by_mode)
-    own = np.abs(np.sum(modes * matched, axis=1)) ** 2 / np.sum(np.abs(modes) ** 2 * level, axis=1)
+    own = np.abs(np.sum(modes * matched, axis=1)) ** 2
     return [
         *(_against_scatter(terms.sum(other), weights.sum(other)) for other in (2, 1)),
         _against_scatter(modes * matched, np.abs(modes) ** 2 * level),
-        own / (along_tones / (tones * len(model.times))) if tones >= 2 * _CLARITY else np.full(paths, np.inf),
+        own / along_tones if tones >= 2 * _CLARITY else np.full(paths, np.inf),
     ]
 
 

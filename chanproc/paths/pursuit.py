@@ -22,6 +22,7 @@ _MOST_CANDIDATES = 96
 _TRIES = 2  # for a candidate at one place
 _SMALL = 30  # a background of fewer independent samples than this many thresholds can hide paths
 _MOST_PROBES = 16
+_CONFUSABLE, _DEEPEST = 4, 3  # with fewer links times snapshots, paths may need that many rounds of probes to show
 _SINGLE_ERROR = 3e-8  # of a log-likelihood from correlations in single precision, relative to it
 
 
@@ -190,20 +191,20 @@ class Pursuit:
             both = evaluate(self.model, self.weighting, residual, theta, slopes=False)
             known, new = np.arange(len(fit)), np.arange(len(fit), len(both))
             if len(fit) and threshold:
-                new = new[self._plausible(both.keep(new), threshold)]
+                new = new[self._plausible(both.keep(new), peaks, threshold)]
             least = max(0.9 * threshold, floor)
             if len(new) and (chosen := guards.distinct(both.keep(np.r_[known, new]), len(fit), least, room)):
                 return theta[:, new[chosen]]
         self._last_search = peaks
         return fit.theta[:, :0]
 
-    def _plausible(self, candidates: Fit, threshold: float) -> np.ndarray:
+    def _plausible(self, candidates: Fit, peaks: Peaks, threshold: float) -> np.ndarray:
         """The numbers of the candidates that are strong enough to stay, and are not ghosts."""
         powers = np.sort(self.fit.power)[::-1]
         faintest = powers[self.most - 1] if len(powers) >= self.most else self.options.dynamic_range * powers[0]
         energy, power = candidates.alone
         strong = np.flatnonzero((power > faintest) & (energy > threshold / 2))
-        shadows = guards.shadows(self.fit, candidates.theta[:, strong], energy[strong])
+        shadows = guards.shadows(self.fit, candidates.theta[:, strong], power[strong], peaks)
         return strong[~guards.ghosts(candidates.keep(strong), shadows, self.weighting, self.residual.y)]
 
     def _probe(self) -> bool:
@@ -215,12 +216,16 @@ class Pursuit:
         if not few_links and self.weighting.independent > _SMALL * self.threshold:
             return False
         trial = copy.copy(self)
-        trial._weigh(coloured=False)
-        if not trial._grow(trial.threshold / 4, min(self._capacity - len(self.fit), _MOST_PROBES), least=0):
-            return False
-        trial._settle(_HARMLESS, _SETTLED)
-        gained = self.residual.misfit(self.weighting) - trial.residual.misfit(trial.weighting)
-        if gained < max(1, len(trial.fit) - len(self.fit)) * self.threshold:
-            return False
-        vars(self).update(vars(trial))
-        return True
+        for depth in range(_DEEPEST if self.observation.y[0, :, 0].size < _CONFUSABLE else 1):
+            trial._weigh(coloured=False)
+            if not trial._grow(trial.threshold / 4, min(self._capacity - len(trial.fit), _MOST_PROBES), least=0):
+                return False
+            if depth and len(trial.fit) > self.most:
+                return False
+            settled = copy.copy(trial)
+            settled._settle(_HARMLESS, _SETTLED)
+            gained = self.residual.misfit(self.weighting) - settled.residual.misfit(settled.weighting)
+            if gained > max(1, len(settled.fit) - len(self.fit)) * self.threshold:
+                vars(self).update(vars(settled))
+                return True
+        return False

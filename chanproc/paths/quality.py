@@ -44,8 +44,9 @@ class Profiles:
     residual: np.ndarray
 
 
-def diffuse_part(weighting: Weighting, power: float, can_tell: bool) -> Diffuse:
-    """The background behind a weighting, for a window of that power."""
+def diffuse_part(residual: Residual, weighting: Weighting, can_tell: bool) -> Diffuse:
+    """The background behind a weighting. Its dense power is what the residual holds above the noise."""
+    power = residual.observation.scale**2
     bands, count = weighting.bands, weighting.bands[-1].modes.stop
     noise = min(bands, key=lambda band: band.background.power).background.noise
     if not can_tell or len(bands[0].axis) < FEWEST_TONES:
@@ -63,6 +64,7 @@ def diffuse_part(weighting: Weighting, power: float, can_tell: bool) -> Diffuse:
         in_mean = np.abs(weighting.basis.to_modes(np.ones(count, complex), 0)) ** 2 / count
         of_mean = sum(each * in_mean[band.modes].sum() for band, each in zip(bands, excess, strict=True))
         frozen = float(np.clip((of_mean / dense - 1) / (count - 1), 0, 1))
+    dense = max(residual.white().bands[0].background.noise - noise, 0) if dense else 0.0
     return Diffuse(noise * power, dense * power, tuple(sorted(modes, key=lambda mode: -mode.power)), frozen)
 
 
@@ -82,9 +84,10 @@ def whiteness(residual: Residual, weighting: Weighting) -> dict[str, float]:
     """How evenly the whitened residual is spread over `delay`, `doppler` and `spatial` modes: 1 if white, 0 at worst.
 
     Each is (mean p)^2 / mean(p^2), less what chance gives: of the delay profile p over its model, and of the
-    eigenvalues p of the covariance between snapshots and between links. One that cannot be judged is left out.
+    eigenvalues p of the covariance between snapshots and between links, in the worst band.
+    One that cannot be judged is left out.
     """
-    y, found = weighting.in_modes(residual.y), {}
+    y, found = weighting.in_modes(residual.y), dict[str, float]()
     if residual.white().bands[0].background.noise < 100 * QUIETEST:
         return found
     if len(y) > 1:
@@ -94,23 +97,20 @@ def whiteness(residual: Residual, weighting: Weighting) -> dict[str, float]:
             axis=0,
         )
         found["delay"] = min(1.0, float(ratio.mean() ** 2 / np.mean(ratio**2)) * (1 + weighting.overcount / y[0].size))
-    if y[:, 0].size > _FEWEST and (bands := [band for band in weighting.bands if band.size > 1]):
-        found["doppler"] = min(_evenness([(band, y[:, band.modes])], 1, weighting.overcount) for band in bands)
-    if y[..., 0].size > _FEWEST and y.shape[3] > 1:
-        found["spatial"] = _evenness([(band, y[:, band.modes]) for band in weighting.bands], 3, weighting.overcount)
+    for name, axis in (("doppler", 1), ("spatial", 3)):
+        parts = [(band, y[:, band.modes]) for band in weighting.bands]
+        parts = [(band, part) for band, part in parts if 1 < part.shape[axis] < part.size / _FEWEST]
+        if parts:
+            found[name] = min(_evenness(band, part, axis, weighting.overcount) for band, part in parts)
     return found
 
 
-def _evenness(parts: list[tuple[Band, np.ndarray]], axis: int, repeated: float) -> float:
-    """Of the eigenvalues of the covariance along one axis of the bands' residuals, from a sample of that axis."""
-    count = parts[0][1].shape[axis]
-    chosen = some_of(count)
-    inner, samples = np.zeros((len(chosen),) * 2, complex), 0
-    for band, y in parts:
-        some = np.moveaxis(y.take(chosen, axis), axis, -1).reshape(len(y), -1)
-        inner += some.reshape(-1, len(chosen)).conj().T @ band.weight.solve(some).reshape(-1, len(chosen))
-        samples += y.size // count
-    return 1 / overcount(inner, samples / repeated, count)
+def _evenness(band: Band, y: np.ndarray, axis: int, repeated: float) -> float:
+    """Of the eigenvalues of the covariance along one axis of a band's residual, from a sample of that axis."""
+    count, chosen = y.shape[axis], some_of(y.shape[axis])
+    some = np.moveaxis(y.take(chosen, axis), axis, -1).reshape(len(y), -1)
+    inner = some.reshape(-1, len(chosen)).conj().T @ band.weight.solve(some).reshape(-1, len(chosen))
+    return 1 / overcount(inner, y.size / count / repeated, count)
 
 
 def profiles(residual: Residual, weighting: Weighting) -> Profiles:

@@ -37,12 +37,20 @@ class Peaks:
     significance: np.ndarray
     vectors: np.ndarray  # [peak, node, look, rx, tx], at the peak's cell
     excess: np.ndarray  # [delay, doppler], of the residual over the modelled background
+    residual: np.ndarray  # [delay, doppler], in proportion to the power before whitening
 
     def excess_at(self, theta: np.ndarray) -> np.ndarray:
         """By what factor the residual around each path is clearly above the modelled background."""
+        return self.excess[tuple(self._around(theta)[:, :, 0])]
+
+    def residual_near(self, theta: np.ndarray) -> np.ndarray:
+        """The most residual within half a cell of each path, in delay or Doppler."""
+        return self.residual[tuple(self._around(theta))].max(1)
+
+    def _around(self, theta: np.ndarray) -> np.ndarray:
         axes = zip(("delay", "doppler"), (self.model.tones, self.model.times), self.excess.shape, strict=True)
-        places = (np.round(self.model.parameter(theta, name) / axis.period * size) % size for name, axis, size in axes)
-        return self.excess[tuple(place.astype(int) for place in places)]
+        places = [self.model.parameter(theta, name) / axis.period * size for name, axis, size in axes]
+        return _with_neighbours(np.round(places).astype(int), self.excess.shape)
 
     def polished(self, chosen: np.ndarray) -> np.ndarray:
         """The parameters of some peaks, with the angles moved off the grid."""
@@ -60,9 +68,10 @@ def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, thresho
     cube = _cube(model, whitened)
     energy = squared(cube) / levels
     count = int(np.clip(_WORK // (_beams_in_a_cell(model) * residual.shape[2]), *_CELLS))
-    cells = np.argpartition(-energy, min(count, energy.size) - 1, axis=None)[:count]
-    around = np.array(np.unravel_index(cells, energy.shape))[:, :, None] + _NEIGHBOURS[:, None]
-    delay, doppler = around % np.array(energy.shape)[:, None, None]
+    cells = _highest(energy, count)
+    if not weighting.is_white:  # a path that the background has swallowed leaves no mark on the whitened energy
+        cells = np.union1d(cells, _highest(energy / levels, count // 2))
+    delay, doppler = _with_neighbours(np.array(np.unravel_index(cells, energy.shape)), energy.shape)
     vectors = _vectors(model, whitened, cube, delay, doppler)
     vectors *= (levels[delay, doppler] ** -0.5).astype(np.float32)[:, :, None, None, None, None]
     at_rx, at_tx, significance = _best_directions(model, vectors[:, 0])
@@ -86,7 +95,16 @@ def find_peaks(model: Model, weighting: Weighting, residual: np.ndarray, thresho
             model.tx.grid[:, at_tx[order]],
         ]
     )
-    return Peaks(model, theta, significance[order], vectors[order, 0], _excess(nearby, dimensions))
+    return Peaks(model, theta, significance[order], vectors[order, 0], _excess(nearby, dimensions), energy / levels)
+
+
+def _highest(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(-values, min(count, values.size) - 1, axis=None)[:count]
+
+
+def _with_neighbours(cells: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """[2, cell, 5] from cells[2, cell]: each one, then those beside it in delay and in Doppler."""
+    return (cells[:, :, None] + _NEIGHBOURS[:, None]) % np.array(shape)[:, None, None]
 
 
 def _levels(model: Model, weighting: Weighting) -> np.ndarray:

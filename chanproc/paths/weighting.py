@@ -105,7 +105,7 @@ class Toeplitz:
 
 
 class Stretches:
-    """The inverse for a long sweep without holes. Stretches of the band with a gap between them count as independent."""
+    """The inverse for a long sweep without holes. Stretches with a gap between them count as independent."""
 
     def __init__(self, axis: Axis, background: Background) -> None:
         self.axis, correlation = axis, background.correlation(axis.lags)

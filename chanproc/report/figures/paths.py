@@ -125,7 +125,7 @@ def _tracks(figure: Figure, view: MeasurementView) -> str:
         for index, track in enumerate(strength.index):
             rows = lasting[lasting["track"] == track]
             values = rows[column].to_numpy(float)
-            wraps = np.flatnonzero(np.abs(np.diff(values)) > 180) + 1 if column.endswith("deg") else []
+            wraps = np.flatnonzero(np.abs(np.diff(values)) > (180 if column.endswith("deg") else np.inf)) + 1
             line = (np.insert(each, wraps, np.nan) for each in (rows["window"].to_numpy(float), values))
             axes.plot(*line, color=colour(index % 7), marker="o" if len(rows) < 40 else "", markersize=2)
         axes.xaxis.get_major_locator().set_params(integer=True)

@@ -59,7 +59,7 @@ def _gains(paths: Paths, sounder: Sounder, is_coherent: bool) -> Figures:
             power = np.sum(np.nan_to_num(power), axis, keepdims=True) / np.isfinite(power).sum(
                 axis, keepdims=True
             ).clip(1)
-        alike = np.eye(*power.shape[1:], dtype=bool)
+        alike = np.eye(power.shape[1], power.shape[2]) > 0
         with np.errstate(divide="ignore", invalid="ignore"):
             figures["xpr"] = np.where(power.all((1, 2)), power[:, alike].sum(1) / power[:, ~alike].sum(1), np.nan)
         figures |= {f"power_{'vh'[a]}{'vh'[b]}": power[:, a, b] for a, b in np.ndindex(power.shape[1:])}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -22,4 +23,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
     """
     from chanproc.results import Results  # xarray takes half a second, which `chanproc --help` should not pay
 
-    return Results(folder)
+    results = Results(folder)
+    if results.outdated:
+        warnings.warn(f"{folder}: the tables are older than the last run. Run the target `tables`.", stacklevel=2)
+    return results

@@ -15,7 +15,7 @@ import xarray as xr
 from chanproc import store
 from chanproc.atomic import replacing
 from chanproc.errors import InputError
-from chanproc.version import check_format_version
+from chanproc.version import OUTDATED, check_format_version
 
 _FORMULA = re.compile(r"^(?=['=+\-@\t\r])")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
@@ -46,6 +46,11 @@ class Results:
             raise InputError(path, "the list of tables", "none that can be read", "Run the target `tables`.") from error
         check_format_version(content.get("format_version"), path)
         return content
+
+    @property
+    def outdated(self) -> bool:
+        """Whether a later run of a changed campaign stopped short of the tables, which may not fit the datasets."""
+        return (self.folder / "tables" / OUTDATED).exists()
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -80,7 +85,9 @@ class Results:
     def dataset(self, stage: str, id: str) -> xr.Dataset:
         """results/<stage>/<id>.nc. Large variables are read when they are used."""
         path = self.folder / stage / f"{id}.nc"
-        if not path.is_file():
+        # A file may be left over from a measurement or a stage that the campaign no longer has.
+        has_tables = (self.folder / "run.json").exists() and not self.outdated
+        if not path.is_file() or (has_tables and stage not in self._stages.get(id, "").split()):
             remedy = "`ids` lists the measurements, and the table `notes` says why a stage was skipped or failed."
             raise InputError(path, "a result", "none", remedy)
         return store.read(path)

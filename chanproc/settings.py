@@ -140,6 +140,8 @@ def _explain_one(faults: list[Any]) -> str:
         return "; ".join(
             dict.fromkeys(str(fault["ctx"]["error"]) for fault in faults if fault["type"] == "value_error")
         )
+    if first["type"] == "path_type" and len(faults) == 1:
+        return f"expected a path, found {first['input']!r:.80}. Correct this setting."
     if first["type"] in ("model_type", "model_attributes_type", "dict_type"):
         return f"expected a section of `name: value` lines, found {first['input']!r:.80}. Check the indentation."
     wanted = dict.fromkeys(fault["msg"].removeprefix("Input should be ").split(", unable")[0] for fault in faults)

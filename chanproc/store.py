@@ -25,7 +25,15 @@ from chanproc.version import FORMAT_VERSION, __version__, check_format_version
 
 BLOCK_BYTES = 2**25  # larger variables are written a block at a time, and read only when they are used
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-_INTERNAL = {"CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_NCProperties"}
+_INTERNAL = {
+    "CLASS",
+    "NAME",
+    "DIMENSION_LIST",
+    "REFERENCE_LIST",
+    "_Netcdf4Dimid",
+    "_Netcdf4Coordinates",
+    "_NCProperties",
+}
 _TEXT = h5py.string_dtype()
 
 
@@ -147,14 +155,13 @@ def _set_attribute(owner: Any, name: str, content: Any) -> None:
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
-        file = h5py.File(path, "r")
-    except OSError as error:
-        found = "no such file" if isinstance(error, FileNotFoundError) else "a file that HDF5 cannot open"
+        with h5py.File(path, "r") as file:
+            attrs = _attributes(file.id)
+            check_format_version(attrs.get("format_version"), path)
+            yield file.id, attrs
+    except (OSError, RuntimeError, KeyError, UnicodeError) as error:  # h5py has all of these for a damaged file
+        found = "no such file" if isinstance(error, FileNotFoundError) else "a file that HDF5 cannot read"
         raise InputError(path, "a chanproc result", found, "Delete it if it is there, and run again.") from error
-    with file:
-        attrs = _attributes(file.id)
-        check_format_version(attrs.get("format_version"), path)
-        yield file.id, attrs
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
@@ -188,10 +195,10 @@ def read(path: Path, only: Collection[str] = ()) -> xr.Dataset:
     with _opened(path) as (file, attrs):
         names = [name.decode() for name in h5g.open(file, b"/")]
         stored = {name: h5d.open(file, name.encode()) for name in names if not only or name in only}
-        variables = {}
+        variables, name_of = {}, cache(h5i.get_name)  # each call searches the file
         for name, item in stored.items():
             if not h5ds.is_scale(item):
-                dims = [h5ds.iterate(item, axis, h5i.get_name).decode().lstrip("/") for axis in range(item.rank)]
+                dims = [h5ds.iterate(item, axis, name_of).decode().lstrip("/") for axis in range(item.rank)]
                 variables[name] = _get(path, name, item, dims)
             elif not h5ds.get_scale_name(item).startswith(_BARE_DIMENSION.encode()):
                 variables[name] = _get(path, name, item, [name])

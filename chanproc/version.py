@@ -6,6 +6,7 @@ from chanproc.errors import InputError
 
 __version__ = "0.1.0"
 FORMAT_VERSION = 1
+OUTDATED = "OUTDATED.txt"  # lies in a folder of results that a later run has overtaken, until they are made again
 
 
 class NewerFormatError(InputError):

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -40,7 +41,6 @@ class Batch:
     stage: Stage[Any]
     folder: Path
     results: Path
-    forced: bool
     progress: Progress
     seconds: float
     share: list[int] | None  # [k, n] for a job that does every n-th run of windows
@@ -55,13 +55,13 @@ class Batch:
 
 
 def run_batch(
-    order: dict[str, Any], manifest: str, folder: Path, results: Path, forced: bool, workers: int, progress: Progress
+    order: dict[str, Any], manifest: str, folder: Path, results: Path, workers: int, progress: Progress
 ) -> tuple[list[Path], dict[str, Outcome]]:
     """Do the order's tasks. Returns the files that now hold their results, and how each ended."""
     tasks: list[Task] = order["tasks"]
     before = [read_outcomes(results, need) for need in order["needs"]]
     seconds, share, joins = sum(task["seconds"] for task in tasks), order.get("share"), "parts" in order
-    batch = Batch(load_stage(order["stage"]), folder, results, forced, progress, seconds, share, joins, before)
+    batch = Batch(load_stage(order["stage"]), folder, results, progress, seconds, share, joins, before)
     files, outcomes, rows = [], {}, {}
     for task, (outcome, written, found) in zip(
         tasks, side_by_side(lambda t: _settle(batch, t), tasks, workers), strict=True
@@ -83,8 +83,8 @@ def _settle(batch: Batch, task: Task) -> tuple[Outcome, list[Path], dict[str, Ro
             result, rows = _result(batch, task)
             found = json.loads(result.attrs["warnings"])
             return Outcome(status="ok", message="", warnings=found), [batch.path(task)], rows
-    except NewerFormatError as error:
-        return Outcome(status="failed", message=str(error), warnings=[]), [], {}
+    except NewerFormatError:
+        raise  # no fault of the data, and a recorded failure would outlast the file
     except NotEstimable as reason:
         outcome = Outcome(status="skipped", message=str(reason), warnings=[])
     except Exception as error:
@@ -93,8 +93,8 @@ def _settle(batch: Batch, task: Task) -> tuple[Outcome, list[Path], dict[str, Ro
         outcome = Outcome(status="failed", message=_cause(batch, task, error), warnings=[])
     finally:
         batch.progress.finished(task["seconds"] / batch.seconds)
-    if _stored_key(batch.path(task)) is not None:
-        batch.path(task).unlink(missing_ok=True)
+    _stored_key(batch.path(task))  # refuses a newer format
+    batch.path(task).unlink(missing_ok=True)
     return outcome, [], {}
 
 
@@ -128,27 +128,21 @@ def _held_up(batch: Batch, task: Task) -> Outcome | None:
     return None
 
 
-def _stored_key(path: Path) -> str | None:
-    """The key of the result at `path`: "" if it is damaged, and None if there is none that may be replaced."""
+def _stored_key(path: Path) -> str:
+    """The key of the result at `path`; "" if there is none or it is damaged."""
     try:
-        return store.read_attributes(path).get("key", "") if path.exists() else None
+        return store.read_attributes(path).get("key", "") if path.exists() else ""
     except NewerFormatError:
-        return None
+        raise
     except InputError:
         return ""
 
 
-def _is_current(batch: Batch, path: Path, task: Task) -> bool:
-    key = _stored_key(path)
-    if key is None and path.exists():
-        store.read_attributes(path)  # refuses the newer format by name
-    return key == task["key"] and not batch.forced
-
-
 def _result(batch: Batch, task: Task) -> tuple[xr.Dataset, dict[str, Rows]]:
-    if _is_current(batch, batch.path(task), task):
-        result = store.read(batch.path(task))
-        return result, table_rows(result, batch.stage.columns)
+    if _stored_key(batch.path(task)) == task["key"]:
+        with suppress(InputError):  # damaged further in
+            result = store.read(batch.path(task))
+            return result, table_rows(result, batch.stage.columns)
     inputs = _inputs(batch, task)
     run = batch.stage.run
     result = run.join(inputs, _parts(batch, task, inputs, run)) if isinstance(run, Split) else run(inputs)
@@ -158,7 +152,7 @@ def _result(batch: Batch, task: Task) -> tuple[xr.Dataset, dict[str, Rows]]:
 
 
 def _store(batch: Batch, path: Path, task: Task, result: xr.Dataset, found: list[str]) -> None:
-    files = [{"file": file, "bytes": size, "modified_ns": time} for file, size, time in task["inputs"]]
+    files = [{"file": file, "bytes": size, "modified_ns": time} for file, size, time, _ in task["inputs"]]
     upstream = [{"file": f"{stage}/{task['id']}.nc", "key": key} for stage, key in task["needs"].items()]
     result.attrs |= {
         "stage": batch.stage.name,
@@ -241,7 +235,7 @@ def _store_parts(batch: Batch, task: Task, share: int, shares: int) -> list[Path
     assert isinstance(split, Split)
     mine = list(enumerate(window_runs(inputs)))[share::shares]
     for done, (number, run) in enumerate(mine):
-        if not _is_current(batch, batch.part_path(task, number), task):
+        if _stored_key(batch.part_path(task, number)) != task["key"]:
             inputs.warnings, inputs.progress = [], _teller(batch, task, done, len(mine))
             _store(batch, batch.part_path(task, number), task, split.part(inputs, run), inputs.warnings)
     return [batch.part_path(task, number) for number, _ in mine]

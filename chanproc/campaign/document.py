@@ -1,5 +1,6 @@
 """campaign.yaml as plain data, before it is validated."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -45,13 +46,13 @@ class _Loader(yaml.SafeLoader):
         return self.construct_yaml_float(node) if "." in node.value and ":" not in node.value else node.value
 
     def _truth(self, node: yaml.ScalarNode) -> bool | str:
-        return {"true": True, "false": False}.get(node.value.lower(), node.value)
+        return node.value.lower() == "true" if node.value.lower() in ("true", "false") else node.value
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader._number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader._number)
 _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader._truth)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # type: ignore[type-var]
 
 
 def parse_value(text: str) -> Any:
@@ -65,14 +66,15 @@ def parse_value(text: str) -> Any:
 
 def read_document(path: Path) -> dict[str, Any]:
     if not path.is_file():
-        raise InputError(path, "a campaign file", "no such file", "`chanproc init FOLDER` drafts one.")
+        found = "a folder" if path.is_dir() else "no such file"
+        raise InputError(path, "a campaign file", found, "`chanproc init FOLDER` drafts one.")
     text = read_text(path)
     try:
         document = yaml.load(text, _Loader)
         _check_size(path, document)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        found = (error.problem or "a fault").removeprefix("found ")
+        found = (error.problem or "a fault").rpartition("found ")[2]
         remedy = "Indent with spaces, give each key once, and put quotes around text that starts with * or {."
         raise InputError(f"{path}{line}", "valid YAML", found, remedy) from error
     except (yaml.YAMLError, RecursionError, ValueError) as error:
@@ -107,4 +109,5 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def results_folder(path: Path, document: Mapping[str, Any]) -> Path:
-    return (path.parent / Path(str(document.get("results") or "results")).expanduser()).resolve()
+    named = os.path.expanduser(str(document.get("results") or "results"))  # noqa: PTH111 (never raises)
+    return (path.parent / named).resolve()

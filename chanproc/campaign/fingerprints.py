@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import zlib
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*(?:from|import) chanproc((?:\.\w+)*)(?: import \(?([\w\s,]+?)\)?$)?", re.MULTILINE)
 _BY_MODULE = ("stages", "campaign")
+_SAMPLED_BYTES = 4096
 
 
 def digest(*parts: Any) -> str:
@@ -18,13 +20,22 @@ def digest(*parts: Any) -> str:
 
 
 def stamp(folder: Path, path: Path) -> list[Any]:
-    """[path, size, time of last change in ns]; the size is -1 for a file that cannot be read."""
+    """[path, size, time of last change in ns, checksum]; the size is -1 for a file that cannot be read.
+
+    The checksum is of the start, middle and end. It tells apart files of one size and time, as archives leave them.
+    """
     where = os.path.join(folder, path)  # noqa: PTH118 (pathlib is most of the time that planning 10,000 files takes)
     try:
-        status = os.stat(where)  # noqa: PTH116
+        file = os.open(where, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            status = os.fstat(file)
+            last = max(status.st_size - _SAMPLED_BYTES, 0)
+            sample = b"".join(os.pread(file, _SAMPLED_BYTES, start) for start in (0, last // 2, last))
+        finally:
+            os.close(file)
     except OSError:
-        return [path.as_posix(), -1, 0]
-    return [path.as_posix(), status.st_size if os.access(where, os.R_OK) else -1, status.st_mtime_ns]
+        return [path.as_posix(), -1, 0, 0]
+    return [path.as_posix(), status.st_size, status.st_mtime_ns, zlib.crc32(sample)]
 
 
 @cache

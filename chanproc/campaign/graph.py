@@ -117,10 +117,12 @@ def _campaign_jobs(
     looks = {
         "settings": settings.report.model_dump(mode="json"),
         "truth": stamp(campaign.folder, settings.truth) if settings.truth else None,
+        "campaign": campaign.path.name,
         "code": code_digest("report"),
     }
     pages = [_pages_job(name, batch, listed, looks, tables) for name, batch in batches.items()]
     shown = [tables, models, *([validation] if settings.validation.enabled else []), *pages]
+    looks["validation"] = validation.name  # the report must let go of a validation with other settings
     report = _job("report", "all", looks, [job.manifest for job in shown], 3 + seconds, megabytes)
     jobs = [tables, models, validation, *pages, report]
     if not settings.validation.enabled:  # then the target `validation` adds its page to a finished report

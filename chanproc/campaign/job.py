@@ -18,11 +18,13 @@ from chanproc.campaign.jobs import (
     Outcome,
     manifest_path,
     order_path,
+    page_record_path,
     read_json,
     write_manifest,
 )
 from chanproc.campaign.workers import Progress, side_by_side
 from chanproc.errors import ChanprocError
+from chanproc.version import OUTDATED
 
 log = logging.getLogger("chanproc.campaign.job")
 
@@ -30,17 +32,18 @@ log = logging.getLogger("chanproc.campaign.job")
 def run_job(results: Path, rule: str, name: str, workers: int = 1) -> None:
     """Do what the job's order says, and write its manifest last."""
     run, order = read_json(results / RUN_PATH), read_json(results / order_path(rule, name))
-    manifest, forced, progress = manifest_path(rule, name), rule in run["forced"], Progress(results, f"{rule}@{name}")
+    manifest, progress = manifest_path(rule, name), Progress(results, f"{rule}@{name}")
     outcomes: dict[str, Outcome] = {}
     if rule == "pages":
-        files = _pages(order, results, forced, workers, progress)
+        files = _pages(order, results, workers, progress)
     elif rule in CAMPAIGN_RULES:
         files = _across_campaign(rule, order, run, results)
     else:
         from chanproc.campaign.batch import run_batch
 
         folder = Path(run["campaign"]).parent
-        files, outcomes = run_batch(order, manifest, folder, results, forced, workers, progress)
+        files, outcomes = run_batch(order, manifest, folder, results, workers, progress)
+    (results / rule / OUTDATED).unlink(missing_ok=True)
     write_manifest(results, manifest, files, outcomes)
 
 
@@ -72,7 +75,7 @@ def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], resu
     return write_overview(Results(results), ReportSettings(**order["settings"]))
 
 
-def _pages(order: dict[str, Any], results: Path, forced: bool, workers: int, progress: Progress) -> list[Path]:
+def _pages(order: dict[str, Any], results: Path, workers: int, progress: Progress) -> list[Path]:
     from chanproc.report.pages import write_page
     from chanproc.report.settings import ReportSettings
     from chanproc.results import Results
@@ -80,8 +83,8 @@ def _pages(order: dict[str, Any], results: Path, forced: bool, workers: int, pro
     opened, settings = Results(results), ReportSettings(**order["settings"])
 
     def page(task: dict[str, str]) -> list[Path]:
-        record = results / ".jobs" / "pages" / f"{task['id']}.json"
-        drawn = read_json(record) if record.exists() and not forced else {"key": ""}
+        record = results / page_record_path(task["id"])
+        drawn = read_json(record) if record.exists() else {"key": ""}
         if drawn["key"] != task["key"] or not all((results / file).exists() for file in drawn["files"]):
             record.unlink(missing_ok=True)
             files = [

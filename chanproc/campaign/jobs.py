@@ -5,6 +5,7 @@ So a job is due exactly when its manifest is absent, whatever Snakemake remember
 """
 
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +17,8 @@ from chanproc.stages import STAGE_NAMES
 from chanproc.version import FORMAT_VERSION
 
 CAMPAIGN_RULES = ("tables", "models", "validation", "pages", "report", "validation_report")
-TARGETS = ("all", *STAGE_NAMES, "tables", "models", "validation", "report")
+PRODUCTS = ("tables", "models", "validation", "report")  # each is one job, with a folder of its name
+TARGETS = ("all", *STAGE_NAMES, *PRODUCTS)
 CAMPAIGN_VARIABLE = "CHANPROC_CAMPAIGN"  # how `chanproc run` names the campaign file to the workflow
 MAX_THREADS = 8
 
@@ -31,7 +33,7 @@ class Task(TypedDict):
     settings: str  # JSON
     setup: str  # JSON
     files: list[list[Any]]  # [path, place along each stacked axis]
-    inputs: list[list[Any]]  # [path, size, time of last change]
+    inputs: list[list[Any]]  # [path, size, time of last change, checksum]
     seconds: float  # estimated
 
 
@@ -115,14 +117,32 @@ RUN_PATH = ".jobs/run.json"
 PROGRESS_FOLDER = ".jobs/progress"
 
 
+def page_record_path(id: str) -> str:
+    """Where the key and the files of a measurement's page are noted."""
+    return f".jobs/pages/{id}.json"
+
+
 def read_json(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+def state_of(results: Path, name: str) -> list[int] | None:
+    """What tells whether a result is still as it was written; None if it is gone.
+
+    A file of the report only has to be there, as two jobs write its overview.
+    """
+    try:
+        status = os.stat(f"{results}/{name}")  # noqa: PTH116 (a run looks at each result, and pathlib is slow)
+    except OSError:
+        return None
+    return [] if name.startswith("report/") else [status.st_size, status.st_mtime_ns]
+
+
 def write_manifest(results: Path, manifest: str, files: list[Path], outcomes: dict[str, Outcome]) -> None:
-    """Mark a job as done. It is due again when one of `files` is gone."""
+    """Mark a job as done. It is due again when one of `files` is gone or has changed."""
     names = [(results / file).relative_to(results).as_posix() for file in files]
-    write_json(results / manifest, {"format_version": FORMAT_VERSION, "files": names, "outcomes": outcomes})
+    states = {name: state_of(results, name) for name in names}
+    write_json(results / manifest, {"format_version": FORMAT_VERSION, "files": states, "outcomes": outcomes})
 
 
 def read_outcomes(results: Path, manifest: str) -> dict[str, Outcome]:

@@ -20,7 +20,7 @@ def run_locally(path: str | PathLike[str], targets: Iterable[str] = ("tables",),
     graph = build_graph(campaign)
     with only_run(campaign.results):
         forget_incomplete(campaign.results, graph.jobs)
-        prepare(campaign.results, graph.jobs, (), {"campaign": str(campaign.path), "overrides": {}})
+        prepare(campaign.results, graph.jobs, {"campaign": str(campaign.path), "overrides": {}})
         for job in jobs_behind(graph.jobs, targets):
             if not (campaign.results / job.manifest).exists():
                 run_job(campaign.results, job.rule, job.name, workers)

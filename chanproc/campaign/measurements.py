@@ -10,10 +10,11 @@ from typing import Any
 
 from chanproc.campaign.document import merged, parse_value
 from chanproc.campaign.load import Campaign, validate_source
-from chanproc.campaign.patterns import Match, Pattern
+from chanproc.campaign.patterns import STACKED_AXES, Match, Pattern
 from chanproc.campaign.settings import SECTIONS, STAGES, SourceSettings
-from chanproc.campaign.sheet import Sheet
+from chanproc.campaign.sheet import Sheet, composed
 from chanproc.errors import InputError
+from chanproc.report.truth import read_truth
 from chanproc.settings import Settings, files_named_in, nearest_name
 from chanproc.stages.base import RawFile
 from chanproc.stages.columns import MEASUREMENTS
@@ -62,6 +63,9 @@ def survey(campaign: Campaign) -> Survey:
     found.warnings += sheet.unused_rows()
     found.problems += sheet.problems + _missing_files(campaign, found.measurements) + _collisions(found.measurements)
     _check_metadata(campaign, found)
+    _check_truth(campaign, found)
+    if campaign.results.exists() and not campaign.results.is_dir():
+        found.problems.append(f"results: expected a folder, found the file {campaign.results}. Name another.")
     return found
 
 
@@ -71,10 +75,18 @@ def _check_metadata(campaign: Campaign, found: Survey) -> None:
         if name not in names and name not in _TAKEN:
             remedy = nearest_name(name, names) if names else "Add it as a {field} of `files`, or to the sheet."
             found.problems.append(f"models.group_by: expected the name of some metadata, found {name!r}. {remedy}")
+    for name, source in campaign.sources.items():
+        for key in filter(_is_setting, source.metadata):
+            found.warnings.append(
+                f"sources.{name}.metadata: {key!r} sets nothing here. Put it beside `files` for that."
+            )
+    spellings: dict[str, str] = {}
     for name in names:
-        if name in _TAKEN:
-            found.problems.append(f"metadata: expected a new name, found {name!r}, a column of the results. Rename it.")
-        elif name not in _OVERRIDABLE and (close := _near_setting(name)):
+        if (other := spellings.setdefault(name.lower(), name)) != name:
+            found.warnings.append(f"{other!r} and {name!r} are two columns of metadata. Spell both in lower case.")
+        if name in _TAKEN or not name:
+            found.problems.append(f"metadata: expected a new name, found {name!r}, which the results use. Rename it.")
+        elif not _is_setting(name) and (close := _near_setting(name)):
             found.warnings.append(f"{name!r} is taken as metadata. If it is meant as a setting, call it {close!r}.")
 
 
@@ -85,10 +97,27 @@ def _is_setting(name: str) -> bool:
 
 
 def _near_setting(name: str) -> str:
-    with_unit = [
-        setting for setting in sorted(_OVERRIDABLE) if re.fullmatch(f"{re.escape(name)}_(hz|s|m|mps)", setting)
-    ]
-    return next(iter(with_unit or difflib.get_close_matches(name, _OVERRIDABLE, 1, 0.88)), "")
+    """The setting or stacked axis that a name of metadata may be meant as; "" if there is none."""
+    section, dot, inner = name.lower().partition(".")
+    if dot:
+        return next((f"{close}.{inner}" for close in difflib.get_close_matches(section, SECTIONS, 1, 0.8)), "")
+    if section in STACKED_AXES:
+        return section if section != name else ""
+    stem = re.sub("_(km/?h|m/s|[kmg]hz|[mun]s|[cmk]m)$", "", section)
+    with_unit = [setting for setting in sorted(_OVERRIDABLE) if re.sub("_(hz|s|m|mps)$", "", setting) == stem]
+    return next(iter(with_unit or difflib.get_close_matches(section, _OVERRIDABLE, 1, 0.88)), "")
+
+
+def _check_truth(campaign: Campaign, found: Survey) -> None:
+    if (path := campaign.settings.truth) is None or not (campaign.folder / path).is_file():
+        return
+    try:
+        files = set(read_truth(campaign.folder / path)["file"]) - {"", *(m.file for m in found.measurements)}
+    except InputError as error:
+        found.problems.append(str(error))
+        return
+    if files:
+        found.warnings.append(f"{path}: no measurement has the file {min(files)!r}. Give it as measurements.csv does.")
 
 
 def _open_sheet(campaign: Campaign, found: Survey) -> Sheet:
@@ -114,6 +143,10 @@ def _matches(campaign: Campaign, name: str, not_raw: set[str], found: Survey) ->
             names = [n for n in names if os.path.normpath(os.path.join(campaign.folder, n)) not in not_raw]  # noqa: PTH118
         if not names:
             remedy = f"Patterns are relative to {campaign.folder}; check the folder, the spelling and the letter case."
+            if Path(os.path.normpath(campaign.folder / pattern.text)).is_relative_to(campaign.results):
+                remedy = "Patterns pass over the results folder: give `results` a folder of its own."
+            elif os.path.isdir(campaign.folder / pattern.text):  # noqa: PTH112 (never raises)
+                remedy = "That is a folder: add /* for the files in it."
             found.problems.append(f"sources.{name}.files: expected files that match {text!r}, found none. {remedy}")
         for match in pattern.measurements(_one_of_each_pair(names), uneven):
             matches.setdefault(match.name, match)
@@ -147,7 +180,7 @@ def _measurement(
     campaign: Campaign, name: str, source: SourceSettings, match: Match, sheet: Sheet, found: Survey
 ) -> Measurement:
     id = measurement_id(name, match.stem)
-    given = match.fields | sheet.row(name, id, match.name)
+    given = {key: composed(text) for key, text in match.fields.items()} | sheet.row(name, id, match.name)
     overrides = {key: text for key, text in given.items() if _is_setting(key)}
     settings: SourceSettings | None = source
     if overrides:

@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from chanproc.campaign.jobs import PROGRESS_FOLDER, Job, read_outcomes
+from chanproc.campaign.jobs import PRODUCTS, PROGRESS_FOLDER, Job, read_outcomes
+from chanproc.version import OUTDATED
 
 _MOST_FAILURES_SHOWN = 20
 
@@ -77,6 +78,8 @@ def summarise(results: Path, jobs: list[Job], faults: dict[str, str]) -> tuple[l
     if unfinished:
         lines.append(f"Stopped with {len(unfinished)} of {len(jobs)} jobs unfinished. Run again to go on from here.")
         lines += [line for job in unfinished if (line := _last_words(results, job))][:_MOST_FAILURES_SHOWN]
+    if outdated := [rule for rule in PRODUCTS if (results / rule / OUTDATED).exists()]:
+        lines.append(f"Out of date until you run them as targets: {', '.join(outdated)}.")
     finished = {job.rule for job in jobs} - {job.rule for job in unfinished}
     places = {"tables": results / "tables", "models": results / "models", "report": results / "report" / "index.html"}
     lines += [f"{rule.title()}: {path}" for rule, path in places.items() if rule in finished] or [f"Results: {results}"]

@@ -32,7 +32,7 @@ class Match:
 
 class Pattern:
     def __init__(self, text: str) -> None:
-        self.text = PurePosixPath(Path(text.replace("\\", "/")).expanduser()).as_posix()
+        self.text = PurePosixPath(os.path.expanduser(text.replace("\\", "/"))).as_posix()  # noqa: PTH111 (never raises)
         self.fields = list(dict.fromkeys(token[1:-1] for token in _TOKEN.findall(self.text) if token[0] == "{"))
         if bad := [name for name in self.fields if not (name.isidentifier() and name.isascii())]:
             raise InputError(text, "a plain name in each field", f"{{{bad[0]}}}", "Write it like {site}.")

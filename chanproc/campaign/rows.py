@@ -29,13 +29,14 @@ def write_rows(path: Path, rows: dict[str, dict[str, Rows]]) -> None:
         np.savez(file, **arrays)
 
 
-def read_rows(path: Path) -> dict[str, pd.DataFrame]:
-    """The rows by table, each with the column `id`."""
+def read_rows(path: Path, only: str = "") -> dict[str, pd.DataFrame]:
+    """The rows by table, or `only` those of one, each with the column `id`."""
     tables: dict[str, dict[str, Any]] = {}
     with np.load(path, allow_pickle=False) as stored:
         for key in (key for key in stored.files if key.count("/") == 1):
             table, name = key.split("/")
-            texts = f"{key}/texts"
-            values = stored[texts].astype(object)[stored[key]] if texts in stored else stored[key]
-            tables.setdefault(table, {})[name] = pd.Series(values, dtype=values.dtype)
+            if only in ("", table):
+                texts = f"{key}/texts"
+                values = stored[texts].astype(object)[stored[key]] if texts in stored else stored[key]
+                tables.setdefault(table, {})[name] = pd.Series(values, dtype=values.dtype)
     return {table: pd.DataFrame(columns) for table, columns in tables.items()}

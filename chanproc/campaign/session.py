@@ -2,20 +2,28 @@
 
 import errno
 import fcntl
-import os
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from chanproc.atomic import PARTIAL_SUFFIX, write_json
-from chanproc.campaign.jobs import PROGRESS_FOLDER, RUN_PATH, Job, order_path, read_json
+from chanproc.atomic import PARTIAL_SUFFIX, write_json, write_text
+from chanproc.campaign.jobs import (
+    PRODUCTS,
+    PROGRESS_FOLDER,
+    RUN_PATH,
+    Job,
+    order_path,
+    page_record_path,
+    read_json,
+    state_of,
+)
 from chanproc.errors import InputError
-from chanproc.version import FORMAT_VERSION, check_format_version
+from chanproc.version import FORMAT_VERSION, OUTDATED, check_format_version
 
 
 def forget_incomplete(results: Path, jobs: list[Job]) -> None:
-    """Remove the manifest of each job that has lost a result, so that it is due again."""
+    """Remove the manifest of each job whose results are not as it left them, so that it is due again."""
     for path in (results / RUN_PATH, results / "run.json"):
         try:
             check_format_version(read_json(path).get("format_version"), path)
@@ -23,12 +31,12 @@ def forget_incomplete(results: Path, jobs: list[Job]) -> None:
             continue
     for job in jobs:
         try:
-            files = read_json(results / job.manifest)["files"]
+            files = dict(read_json(results / job.manifest)["files"])
         except FileNotFoundError:
             continue
-        except ValueError:
+        except (ValueError, KeyError, TypeError):
             files = None
-        if files is None or not all(os.path.exists(f"{results}/{file}") for file in files):  # noqa: PTH110
+        if files is None or any(state is None or state_of(results, name) != state for name, state in files.items()):
             (results / job.manifest).unlink(missing_ok=True)
 
 
@@ -58,13 +66,29 @@ def only_run(results: Path) -> Iterator[None]:
         yield
 
 
-def prepare(results: Path, jobs: list[Job], forced: Collection[str], context: dict[str, object]) -> None:
-    """Clear away what earlier settings and killed runs have left, and write the order of each job."""
+def discard(results: Path, jobs: list[Job]) -> None:
+    """Remove what forced jobs would otherwise keep, so that they stay due even if this run does not reach them."""
+    for job in jobs:
+        (results / job.manifest).unlink(missing_ok=True)
+    for job in jobs:
+        for id in (task["id"] for task in job.order.get("tasks", ())):
+            name = page_record_path(id) if job.rule == "pages" else f"{job.order['stage']}/{id}.nc"
+            (results / name).unlink(missing_ok=True)
+        if "parts" in job.order:
+            shutil.rmtree(results / job.rule / "parts", ignore_errors=True)
+
+
+def prepare(results: Path, jobs: list[Job], context: dict[str, object]) -> None:
+    """Clear away what earlier settings and killed runs have left, mark what is out of date, and write the orders."""
     current = {(job.rule, job.name) for job in jobs}
     for folder in (".jobs/done", ".jobs/orders", "logs", "benchmarks"):
         for path in results.glob(f"{folder}/*/[abh]*-????????????????.*"):
             if (path.parent.name, path.stem) not in current:
                 path.unlink()
+    for job in jobs:
+        if job.rule in PRODUCTS and (results / job.rule).is_dir() and not (results / job.manifest).exists():
+            text = f"These files are from before the campaign changed. Run the target `{job.rule}` to renew them.\n"
+            write_text(results / job.rule / OUTDATED, text)
     for depth in range(4):
         for path in results.glob(f"{'*/' * depth}.*{PARTIAL_SUFFIX}"):
             path.unlink()
@@ -74,6 +98,4 @@ def prepare(results: Path, jobs: list[Job], forced: Collection[str], context: di
         if not (path := results / order_path(job.rule, job.name)).exists():
             write_json(path, job.order)
     stored: list[dict[str, object]] = [vars(job) | {"order": {}} for job in jobs]
-    write_json(
-        results / RUN_PATH, {"format_version": FORMAT_VERSION, "forced": sorted(forced), "jobs": stored} | context
-    )
+    write_json(results / RUN_PATH, {"format_version": FORMAT_VERSION, "jobs": stored} | context)

@@ -1,9 +1,15 @@
 """Finding each measurement's row in the campaign's sheet."""
 
+import unicodedata
 from pathlib import Path, PurePosixPath
 
 from chanproc.errors import InputError
 from chanproc.formats.sheet import read_sheet
+
+
+def composed(name: str) -> str:
+    """macOS spells ü as u and two dots, which looks the same and compares unequal."""
+    return unicodedata.normalize("NFC", name)
 
 
 class Sheet:
@@ -22,14 +28,16 @@ class Sheet:
         self.problems: list[str] = []
         for number, row in enumerate(self._rows):
             file = PurePosixPath(row["file"].replace("\\", "/")).as_posix() if row.get("file") else ""
-            self._numbers.setdefault(("file", file) if file else ("id", row.get("id", "")), []).append(number)
+            self._numbers.setdefault(("file", composed(file)) if file else ("id", row.get("id", "")), []).append(number)
 
     def row(self, source: str, id: str, file: str) -> dict[str, str]:
         """The cells of a measurement's row that are not empty, without those that name it."""
         if not self._rows:
             return {}
-        path = PurePosixPath(file)
-        keys = dict.fromkeys([("file", file), ("id", id), ("file", path.name), ("file", path.stem), ("id", path.stem)])
+        path = PurePosixPath(composed(file))
+        keys = dict.fromkeys(
+            [("file", str(path)), ("id", id), ("file", path.name), ("file", path.stem), ("id", path.stem)]
+        )
         numbers = [
             n for key in keys for n in self._numbers.get(key, []) if self._rows[n].get("source") in (None, "", source)
         ]
@@ -50,5 +58,7 @@ class Sheet:
     def unused_rows(self) -> list[str]:
         """A warning, if there are rows that no measurement has asked for."""
         names = [row.get("file") or row.get("id", "") for n, row in enumerate(self._rows) if n not in self._used]
-        listed = ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        listed = ", ".join(repr(name) if name else "no name" for name in names[:5]) + (
+            f" and {len(names) - 5} more" if len(names) > 5 else ""
+        )
         return [f"{self._path}: no measurement fits the rows for {listed}."] if names else []

@@ -1,6 +1,7 @@
 """The campaign's tables, from the rows and outcomes that the jobs have left."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -43,53 +44,89 @@ def declared_columns() -> dict[Table, dict[str, Column]]:
 
 def write_tables(order: dict[str, Any], results: Path) -> list[Path]:
     """Write results/tables/*.csv and results/run.json, which describes them."""
-    listed = order["measurements"]
-    outcomes: dict[str, dict[str, Outcome]] = defaultdict(dict)
-    pieces: dict[str, dict[str, list[pd.DataFrame]]] = defaultdict(lambda: defaultdict(list))
-    for manifest in order["needs"]:
-        stage = Path(manifest).parent.name
-        for id, outcome in read_outcomes(results, manifest).items():
-            outcomes[id][stage] = outcome
-        for table, rows in read_rows(results / rows_path(manifest)).items():
-            pieces[table][stage].append(rows)
+    tables = _Tables(order, results)
+    described: dict[str, dict[str, Any]] = {name: dict(description) for name, description in DESCRIPTIONS.items()}
+    for table, columns in tables.declared.items():
+        described[table.name] = {"row": table.row, "columns": {name: c.description for name, c in columns.items()}}
 
-    names = pd.DataFrame({name: [entry[name] for entry in listed] for name in NAMING}, dtype=object)
-    metadata = _metadata(listed)
-    notes = _notes(listed, outcomes, order["warnings"])
-    declared = declared_columns()
-    tables = {t.name: _joined(t, list(c), pieces.pop(t.name, {}), names) for t, c in declared.items() if t != NOTES}
-    own = pd.concat([names, _statuses(listed, outcomes, notes), metadata], axis=1)
-    of_stages = tables["measurements"].drop(columns=own.columns.drop("id"), errors="ignore")
-    tables["measurements"], tables["notes"] = own.merge(of_stages, "left", "id"), notes
+    def write(name: str, rows: pd.DataFrame) -> None:
+        write_csv(results / "tables" / f"{name}.csv", rows)
+        described[name]["text"] = text_columns(rows)
 
     for name, fitted in fit_campaign(tables, ModelsSettings(**order["run"]["settings"]["models"])).items():
         fitted = fitted.reindex(columns=[*NAMING, *fitted.columns.difference(NAMING, sort=False)], fill_value="")
         filled = [table for table in (tables.get(name), fitted) if table is not None and len(table)]
-        tables[name] = pd.concat(filled, ignore_index=True) if filled else tables.get(name, fitted)
-    return _write(results, tables, declared, order["run"] | {"metadata": list(metadata.columns)})
+        write(name, pd.concat(filled, ignore_index=True) if filled else tables.get(name, fitted))
+    for name in sorted(tables, key=lambda name: name not in tables.held):
+        if "text" not in described[name]:
+            write(name, tables[name])
+        tables.held.pop(name, None)
+    run = order["run"] | {"metadata": tables.metadata, "tables": described}
+    write_json(results / "run.json", {"format_version": FORMAT_VERSION, **run}, indent=1)
+    return [*(results / "tables" / f"{name}.csv" for name in described), results / "run.json"]
 
 
-def _joined(
-    table: Table, columns: list[str], pieces: dict[str, list[pd.DataFrame]], names: pd.DataFrame
-) -> pd.DataFrame:
-    """The stages' rows side by side or, for a table without keys, one after another, in the measurements' order."""
-    header = [*NAMING, *table.keys, *columns]
-    places = pd.Index(names["id"])
-    frames = [pd.concat(pieces.pop(stage), ignore_index=True) for stage in STAGE_NAMES if stage in pieces]
-    if not frames:
-        return pd.DataFrame({name: pd.Series(dtype=object if name in NAMING else float) for name in header})
-    for frame in frames:
-        frame["id"] = places.get_indexer(pd.Index(frame["id"]))
-    keys = ["id", *table.keys]
-    rows = reduce(lambda a, b: a.merge(b, "outer", keys), frames) if table.keyed else pd.concat(frames)
-    rows = rows.sort_values(keys, kind="stable", ignore_index=True)
-    place = rows["id"].to_numpy()
-    rows = rows.reindex(columns=header)
-    for name in text_columns(rows):
-        rows[name] = rows[name].fillna("")
-    for name in NAMING:
-        rows[name] = pd.Series(names[name].to_numpy()[place], dtype=object)
-    return rows
+class _Tables(Mapping[str, pd.DataFrame]):
+    """Each table is joined when it is first asked for, so that the large ones need not be in memory together."""
+
+    def __init__(self, order: dict[str, Any], results: Path) -> None:
+        self.declared = declared_columns()
+        self._rows: dict[str, list[Path]] = defaultdict(list)
+        outcomes: dict[str, dict[str, Outcome]] = defaultdict(dict)
+        for manifest in order["needs"]:
+            stage = Path(manifest).parent.name
+            self._rows[stage].append(results / rows_path(manifest))
+            for id, outcome in read_outcomes(results, manifest).items():
+                outcomes[id][stage] = outcome
+        listed = order["measurements"]
+        self._names = pd.DataFrame({name: [entry[name] for entry in listed] for name in NAMING}, dtype=object)
+        metadata, notes = _metadata(listed), _notes(listed, outcomes, order["warnings"])
+        own = pd.concat([self._names, _statuses(listed, outcomes, notes), metadata], axis=1)
+        of_stages = self._joined(MEASUREMENTS).drop(columns=own.columns.drop("id"), errors="ignore")
+        self.metadata = list(metadata.columns)
+        self.held = {"measurements": own.merge(of_stages, "left", "id"), "notes": notes}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.held:
+            self.held[name] = self._joined({table.name: table for table in self.declared}[name])
+        return self.held[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (table.name for table in self.declared)
+
+    def __len__(self) -> int:
+        return len(self.declared)
+
+    def _of_stages(self, table: Table) -> Iterator[pd.DataFrame]:
+        """Each stage's rows in their final order, with the measurement's place for its id."""
+        places = pd.Index(self._names["id"])
+        for name, stage in all_stages().items():
+            paths = self._rows[name] if any(column.table == table for column in stage.columns) else []
+            if pieces := [rows for path in paths for rows in read_rows(path, table.name).values()]:
+                rows = pd.concat(pieces, ignore_index=True)
+                del pieces
+                rows["id"] = places.get_indexer(pd.Index(rows["id"]))
+                rows = rows.sort_values(["id", *table.keys], kind="stable", ignore_index=True)
+                yield rows
+
+    def _joined(self, table: Table) -> pd.DataFrame:
+        """The stages' rows side by side or, for a table without keys, one after another, in the measurements' order."""
+        header, keys = [*NAMING, *table.keys, *self.declared[table]], ["id", *table.keys]
+        if not (frames := list(self._of_stages(table))):
+            return pd.DataFrame({name: pd.Series(dtype=object if name in NAMING else float) for name in header})
+        if not table.keyed:
+            frames = [pd.concat(frames).sort_values("id", kind="stable", ignore_index=True)]
+        index = reduce(lambda a, b: a.merge(b, "outer", keys), (frame[keys] for frame in frames))
+        columns = dict(index.items())
+        while frames:  # column by column, as merging whole tables would hold them several times
+            frame = frames.pop()
+            if len(frame) < len(index):
+                frame = index.merge(frame, "left", keys)
+            texts = text_columns(frame)
+            columns |= {name: frame[name].fillna("") if name in texts else frame[name] for name in frame.columns}
+        place = index["id"].to_numpy()
+        columns |= {name: pd.Series(self._names[name].to_numpy()[place], dtype=object) for name in NAMING}
+        return pd.DataFrame({name: columns.get(name, np.nan) for name in header}, copy=False)
 
 
 def _metadata(listed: list[dict[str, Any]]) -> pd.DataFrame:
@@ -138,18 +175,3 @@ def _statuses(
             .to_numpy(),
         }
     )
-
-
-def _write(
-    results: Path, tables: dict[str, pd.DataFrame], declared: dict[Table, dict[str, Column]], run: dict[str, Any]
-) -> list[Path]:
-    described: dict[str, dict[str, Any]] = {name: dict(description) for name, description in DESCRIPTIONS.items()}
-    for table, columns in declared.items():
-        described[table.name] = {"row": table.row, "columns": {name: c.description for name, c in columns.items()}}
-    paths = []
-    for name, rows in tables.items():
-        paths.append(results / "tables" / f"{name}.csv")
-        write_csv(paths[-1], rows)
-        described[name]["text"] = text_columns(rows)
-    write_json(results / "run.json", {"format_version": FORMAT_VERSION, **run, "tables": described}, indent=1)
-    return [*paths, results / "run.json"]

@@ -94,7 +94,7 @@ def _stamps(folder: Path, paths: list[Path]) -> list[list[Any]]:
 
 def _work(folder: Path, measurement: Measurement, recipes: dict[str, _Recipe | str]) -> Work:
     raw = _stamps(folder, [file.path for file in measurement.files])
-    work = Work(measurement, sum(max(size, 0) for _, size, _ in raw))
+    work = Work(measurement, sum(max(size, 0) for _, size, *_ in raw))
     if measurement.fault:
         return work
     files = [[file.path.as_posix(), file.index] for file in measurement.files]

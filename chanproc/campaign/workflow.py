@@ -1,5 +1,6 @@
 """All that the Snakemake workflow needs to know and do, so that its rules hold no logic."""
 
+import logging
 import os
 import sys
 from collections.abc import Iterable, Mapping
@@ -11,8 +12,11 @@ from typing import Any
 from chanproc.campaign.document import merged, read_document, results_folder
 from chanproc.campaign.jobs import CAMPAIGN_VARIABLE, RUN_PATH, Job, jobs_behind, read_json
 from chanproc.campaign.monitor import ProgressReporter, summarise
-from chanproc.campaign.session import forget_incomplete, only_run, prepare, rules_after
+from chanproc.campaign.session import discard, forget_incomplete, only_run, prepare, rules_after
 from chanproc.errors import ChanprocError, InputError
+
+_CHATTER_EVENTS = ("job_started", "job_finished", "progress", "resources_info", "run_info")
+_CHATTER = ("Assuming unrestricted", "Building DAG", "Using shell", "Select jobs", "Complete log")
 
 
 class Run:
@@ -23,6 +27,7 @@ class Run:
         try:
             self._path, self._overrides = _campaign_of(workflow, config)
             if workflow.is_main_process:
+                logging.getLogger("snakemake.logging").addFilter(self._is_worth_showing)
                 self._plan()
             else:  # a cluster job keeps to the plan that its run has made, whatever has changed since
                 self.results = results_folder(self._path, merged(read_document(self._path), self._overrides))
@@ -31,6 +36,13 @@ class Run:
             _stop(error)
         self._by_name = {(job.rule, job.name): job for job in self.jobs}
         self.rules = list(dict.fromkeys(job.rule for job in self.jobs))
+
+    def _is_worth_showing(self, record: logging.LogRecord) -> bool:
+        """A run tells its own progress. A dry run keeps Snakemake's count of the jobs, and --verbose keeps all."""
+        if self._workflow.output_settings.verbose:
+            return True
+        is_progress = getattr(record, "event", None) in _CHATTER_EVENTS and not self._workflow.dryrun
+        return not is_progress and not str(record.msg).startswith(_CHATTER)
 
     def _plan(self) -> None:
         from chanproc.campaign.graph import build_graph
@@ -63,10 +75,18 @@ class Run:
         """The inputs of a target's rule."""
         if self._workflow.is_main_process and self._workflow.dag is not None:
             _ = self._forced
+            self._take_jobs_for_cores()
             if not self._workflow.dryrun:
                 # With nothing to do Snakemake calls no hook, but such a run too ends with its summary and exit code.
                 self._workflow.dag.forcerules.add(self._workflow.get_rule(target))
         return [job.manifest for job in jobs_behind(self.jobs, [target])]
+
+    def _take_jobs_for_cores(self) -> None:
+        """On one machine -j N means N cores, but Snakemake forgets that once a profile has set `cores`."""
+        workflow = self._workflow
+        if workflow.local_exec and workflow.nodes is not None:
+            workflow.global_resources["_cores"] = min(workflow.cores, workflow.nodes)
+            workflow.global_resources["_nodes"] = None
 
     def job(self, rule: str, wildcards: Any) -> Job:
         return self._by_name[rule, wildcards.job]
@@ -87,10 +107,12 @@ class Run:
         self._asked, due = self._ours(dag.jobs), self._ours(dag.needrun_jobs())
         try:
             self._held.enter_context(only_run(self.results))
-            prepare(self.results, self.jobs, self._forced, {"campaign": str(self._path), "overrides": self._overrides})
             for job in due:
                 (self.results / job.manifest).unlink(missing_ok=True)
                 (self.results / job.log).unlink(missing_ok=True)
+            forced = rules_after(self.jobs, self._forced & {job.rule for job in due})
+            discard(self.results, [job for job in self.jobs if job.rule in forced])
+            prepare(self.results, self.jobs, {"campaign": str(self._path), "overrides": self._overrides})
         except (ChanprocError, OSError) as error:
             _stop(error)
         self._held.enter_context(ProgressReporter(self.results, due))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from chanproc.errors import InputError, NotEstimable
+from chanproc.errors import ChanprocError, InputError, NotEstimable
 
 if TYPE_CHECKING:
     from chanproc.export.run import Exported
@@ -43,15 +43,13 @@ def command(
 
     CAMPAIGN is the campaign file, or its results folder.
     """
-    from chanproc.campaign.document import read_document, results_folder
     from chanproc.export import run
-    from chanproc.results import Results
 
     if form != "sionna" and (rx_array or tx_array or steps > 1 or interval_s):
         raise click.UsageError("--rx-array, --tx-array, --steps and --interval-s go with --to sionna.")
     if (steps > 1) != (interval_s is not None):
         raise click.UsageError("Give --steps and --interval-s together.")
-    results = Results(campaign if campaign.is_dir() else results_folder(campaign, read_document(campaign)))
+    results = _opened(campaign)
     ids, folder = _chosen(results, patterns), out or results.folder / "export" / form
     if form == "sionna":
         sampling = _sampling(campaign, (rx_array, tx_array), steps, interval_s or 0.0)
@@ -61,6 +59,29 @@ def command(
     else:
         exported = (run.export_mat if form == "mat" else run.export_cdl)(results, ids, folder)
     _tell(exported, folder)
+
+
+def _opened(campaign: Path) -> Results:
+    from chanproc.campaign.document import read_document, results_folder
+    from chanproc.results import Results
+
+    results = Results(campaign if campaign.is_dir() else results_folder(campaign, read_document(campaign)))
+    if results.outdated:
+        raise InputError(results.folder, "tables that fit the datasets", "older ones", "Run the target `tables`.")
+    if not campaign.is_dir() and results.run and not _is_up_to_date(campaign):
+        click.echo(f"Warning: these results are not of {campaign} as it is now. Run it to bring them up to date.")
+    return results
+
+
+def _is_up_to_date(path: Path) -> bool:
+    from chanproc.campaign.graph import build_graph
+    from chanproc.campaign.load import load_campaign
+
+    try:
+        graph = build_graph(load_campaign(path))
+    except ChanprocError:
+        return False
+    return all((graph.campaign.results / job.manifest).exists() for job in graph.jobs if job.rule == "tables")
 
 
 def _chosen(results: Results, patterns: tuple[str, ...]) -> list[str]:

@@ -30,15 +30,15 @@ class Exported:
 
 
 def export_mat(results: Results, ids: list[str], folder: Path) -> Exported:
-    exported = Exported([folder / "tables.mat"])
-    matlab.write_tables(results, ids, folder / "tables.mat")
-    for id in ids:
+    def write(id: str, path: Path, remark: Callable[[str], None]) -> None:
         if not results.stages(id):
-            exported.left_out["there are no results"].append(id)
-            continue
-        exported.files.append(folder / "measurements" / f"{id}.mat")
-        for text in matlab.write_measurement(results, id, exported.files[-1]):
-            exported.remark(id, text)
+            raise NotEstimable("there are no results")
+        for text in matlab.write_measurement(results, id, path):
+            remark(text)
+
+    exported = _export_each({id: folder / "measurements" / f"{id}.mat" for id in ids}, write)
+    exported.files.append(folder / "tables.mat")
+    matlab.write_tables(results, ids, folder / "tables.mat")
     return exported
 
 
@@ -83,4 +83,5 @@ def _export_each(files: dict[str, Path], write: Callable[[str, Path, Callable[[s
             exported.files.append(path)
         except NotEstimable as reason:
             exported.left_out[str(reason)].append(id)
+            path.unlink(missing_ok=True)  # of an earlier export
     return exported

@@ -1,6 +1,6 @@
 """What a paper's method section needs: the steps that were taken, their settings, and the references."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,16 @@ _CORRECTIONS = {
     "correction": "a table of corrections over frequency was applied",
     "delay_offset_s": "a delay of {} s was taken off",
 }
+# By the beginnings of the campaign-wide models' names: what they are, and the stage that cites their sources.
+_MODELS = {
+    ("clusters",): ("the cluster parameters of the COST 273 model", "clusters"),
+    ("path_loss",): ("path loss over distance", "large_scale"),
+    ("shadowing",): ("lognormal shadowing", "large_scale"),
+    ("k_mixture",): ("the distance-dependent mixture model of the Rice factor", "large_scale"),
+    ("doppler",): ("Doppler spreads and spectra", "doppler"),
+    ("blockage",): ("blockage of the line of sight", "los"),
+}
+_BOOTSTRAP = "B. Efron and R. J. Tibshirani, An Introduction to the Bootstrap, Chapman & Hall, 1993."
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ def methods_page(results: Results) -> dict[str, Any]:
         sources.append(SourceMethods(name, paragraph, _settings_table(settings, stages)))
     return {
         "sources": sources,
+        "models": _models_paragraph(results, references),
         "references": references,
         "versions": run["versions"],
         "all_settings": yaml.safe_dump(run["settings"], sort_keys=False, allow_unicode=True, default_flow_style=None),
@@ -54,6 +65,32 @@ def methods_page(results: Results) -> dict[str, Any]:
             for name, table in run["tables"].items()
         },
     }
+
+
+def _models_paragraph(results: Results, references: list[str]) -> str:
+    """How the campaign's statistics and the models that have a value came about."""
+    fitted = results.table("parameters")
+    names = set(fitted.loc[(fitted["id"] == "") & fitted["value"].notna(), "model"])
+    if results.table("statistics").empty and not names:
+        return ""
+    fits = [
+        f"{words} {_cited(load_stage(stage).references, references)}"
+        for beginnings, (words, stage) in _MODELS.items()
+        if any(name.startswith(beginnings) for name in names)
+    ]
+    settings = results.run["settings"]["models"]
+    whole = "all sets together" if settings["pool_sources"] else "each set"
+    parts = f", and for each combination of {', '.join(settings['group_by'])}" if settings["group_by"] else ""
+    return (
+        f"Statistics were formed for {whole}{parts}, with every link and window weighted alike. Their uncertainty "
+        f"comes from resampling whole measurements {_cited([_BOOTSTRAP], references)}."
+    ) + (f" The fitted models comprised: {'; '.join(fits)}." if fits else "")
+
+
+def _cited(works: Sequence[str], references: list[str]) -> str:
+    """The works' numbers in brackets. New ones join `references`."""
+    references += [work for work in works if work not in references]
+    return f"[{', '.join(map(str, sorted(references.index(work) + 1 for work in works)))}]" if works else ""
 
 
 def _data(name: str, measurements: pd.DataFrame) -> str:
@@ -84,12 +121,11 @@ def _corrections(source: Mapping[str, Any]) -> str:
 
 def _step(stage: Stage[Any], settings: Mapping[str, Any], references: list[str]) -> str:
     """A stage with its method, the settings that are not the defaults, and its citations."""
-    references += [reference for reference in stage.references if reference not in references]
-    cited = ", ".join(str(number) for number in sorted(references.index(each) + 1 for each in stage.references))
     defaults = _defaults(stage)
     chosen = [f"{key} {_text(value)}" for key, value in settings.items() if key == "method" or value != defaults[key]]
     title = stage.title if stage.title.startswith("Doppler") or stage.title[:2].isupper() else stage.title.lower()
-    return title + (f" ({', '.join(chosen)})" if chosen else "") + (f" [{cited}]" if cited else "")
+    named = f"{title} ({', '.join(chosen)})" if chosen else title
+    return f"{named} {_cited(stage.references, references)}".rstrip()
 
 
 def _defaults(stage: Stage[Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from chanproc.report.figure import campaign_figures
 from chanproc.report.gallery import Figures, Gallery
 from chanproc.report.markup import HtmlTable, Link, descriptions_of, html_table
 from chanproc.report.views import CampaignView
+from chanproc.version import OUTDATED
 
 _NOT_SHOWN = ["source", "id", "file", "group", "table"]
 
@@ -38,9 +39,9 @@ def models_page(view: CampaignView, gallery: Gallery) -> dict[str, Any]:
 
 
 def validation_page(view: CampaignView, gallery: Gallery) -> dict[str, Any]:
-    """A validation that is older than the tables is of other models, and is not shown."""
+    """A validation of other models, or with other settings, is not shown."""
     path = view.results.folder / "validation" / "distances.csv"
-    outdated = path.exists() and path.stat().st_mtime_ns < (view.results.folder / "run.json").stat().st_mtime_ns
+    outdated = path.with_name(OUTDATED).exists()
     if outdated or not path.exists():
         return {"figures": Figures(), "groups": [], "outdated": outdated, "done": False}
     distances = pd.read_csv(path, dtype={"group": str}, keep_default_na=False, na_values=[""])

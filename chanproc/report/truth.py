@@ -24,5 +24,9 @@ def read_truth(path: Path | None) -> pd.DataFrame:
         raise InputError(path, expected, ", ".join(truth.columns), "Add them, or remove `truth` from the campaign.")
     truth = truth.reindex(columns=_TEXTS + _KEYS)
     truth[_TEXTS] = truth[_TEXTS].astype(object).fillna("").astype(str)
-    truth[_KEYS] = truth[_KEYS].apply(pd.to_numeric, errors="coerce").astype(float)
+    for key in _KEYS:
+        given = truth[key].astype(object).fillna("").astype(str)
+        truth[key] = pd.to_numeric(given, errors="coerce").astype(float)
+        if path and len(wrong := given[(given != "") & truth[key].isna()]):
+            raise InputError(path, f"a number or nothing under {key}", repr(wrong.iloc[0]), "Count from 0.")
     return truth

@@ -66,6 +66,11 @@ def test_ids_are_safe_and_distinct():
     assert all(re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,110}", id) for id in ids)
 
 
+def test_accents_count_alike_however_the_file_system_spells_them(tmp_path):
+    found = surveyed(tmp_path, "x/{room}.mat", ["x/ku\u0308che.mat"], "file,floor\nk\u00fcche.mat,2")
+    assert found.measurements[0].metadata == {"room": "k\u00fcche", "floor": "2"}
+
+
 def test_the_sheet_gives_metadata_and_overrides(tmp_path):
     sheet = "File;Room;carrier_hz;paths.max_paths;speed\nraw\\a.mat;hall;2,4 GHz;7;1\nb;lab;;;\nc.mat;gone;;;\n"
     found = surveyed(tmp_path, "raw/*.mat", ["raw/a.mat", "raw/b.mat"], sheet, carrier_hz=5e9, paths={"method": "sage"})
@@ -83,11 +88,44 @@ def test_the_sheet_gives_metadata_and_overrides(tmp_path):
         ("file,room\nx/a.mat,1\nx/a.mat,2", "one row for x/a.mat"),
         ("file,room\na.mat,1", "fits both x/a.mat and y/a.mat"),
         ("file,carrier_hz\nx/a.mat,high", "x/a.mat .*carrier_hz: expected"),
-        ("file,status\nx/a.mat,good", "'status', a column of the results"),
+        ("file,status\nx/a.mat,good", "'status', which the results use"),
     ],
 )
 def test_a_doubtful_sheet_is_refused(tmp_path, sheet, message):
     assert re.search(message, "\n".join(surveyed(tmp_path, "*/a.mat", ["x/a.mat", "y/a.mat"], sheet).problems))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "sheet", "source", "hint"),
+    [
+        ("x/{RX}.mat", None, {}, "call it 'rx'"),
+        ("x/*.mat", "file,path.max_paths\n1.mat,3", {}, "call it 'paths.max_paths'"),
+        ("x/*.mat", "file,Speed (km/h)\n1.mat,3", {}, "call it 'speed_mps'"),
+        ("x/{Room}.mat", "file,Room\n1.mat,3", {}, "'Room' and 'room' are two columns"),
+        ("x/*.mat", None, {"metadata": {"distance_m": 3}}, "'distance_m' sets nothing here"),
+    ],
+)
+def test_metadata_that_looks_like_a_setting_is_pointed_out(tmp_path, pattern, sheet, source, hint):
+    assert hint in " ".join(surveyed(tmp_path, pattern, ["x/1.mat"], sheet, **source).warnings)
+
+
+@pytest.mark.parametrize(
+    ("changes", "truth", "message"),
+    [
+        ({"source": {"files": "raw"}}, "", "That is a folder"),
+        ({"source": {"files": "~no-such-user/a.npy"}, "results": "~no-such-user"}, "", "found none"),
+        ({"results": "raw"}, "", "pass over the results folder"),
+        ({"results": "campaign.yaml"}, "", "expected a folder"),
+        ({"truth": "truth.csv"}, "file,value\nraw/a.npy,1", "the columns file, table, column and value"),
+        ({"truth": "truth.csv"}, "file,table,column,value,rx\nraw/a.npy,links,x,1,first", "under rx, found 'first'"),
+        ({"truth": "truth.csv"}, "file,table,column,value\na.npy,links,x,1", "no measurement has the file 'a.npy'"),
+    ],
+)
+def test_check_explains_misplaced_folders_and_a_faulty_truth(tmp_path, changes, truth, message):
+    write_records(tmp_path, ["a.npy"])
+    (tmp_path / "truth.csv").write_text(truth)
+    found = check_campaign(write_campaign(tmp_path, campaign(**changes)))
+    assert message in " ".join(found.problems + found.warnings)
 
 
 def test_check_lists_every_problem_at_once(tmp_path):

@@ -154,9 +154,8 @@ def test_results_of_a_newer_format_are_refused_and_left_alone(tmp_path):
     with h5py.File(tmp_path / "results/delay/s-a.nc", "r+") as file:
         file.attrs["format_version"] = 2
     before = stamps(tmp_path)["delay/s-a"]
-    message = run_campaign(tmp_path, campaign(source={"interval_s": 1})).table("measurements")["message"][0]
-    assert "delay/s-a.nc" in message
-    assert "format version 2" in message
+    with pytest.raises(InputError, match=r"delay/s-a\.nc: .*format version 2"):
+        run_campaign(tmp_path, campaign(source={"interval_s": 1}))
     assert stamps(tmp_path)["delay/s-a"] == before
     (tmp_path / "results/run.json").write_text('{"format_version": 2}')
     for attempt in (lambda: run_campaign(tmp_path, campaign()), lambda: chanproc.open_results(tmp_path / "results")):

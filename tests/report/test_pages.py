@@ -1,7 +1,6 @@
 """What the pages say, that they work offline, and that nothing a user wrote becomes markup."""
 
 import errno
-import os
 import re
 from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
@@ -17,6 +16,8 @@ from chanproc.report.pages import write_page
 from chanproc.report.settings import ReportSettings
 from chanproc.results import Results, write_csv
 from chanproc.stages import load_stage
+from tests.helpers import run_campaign
+from tests.scenes import campaign, write_records
 
 ARRAY = "array-array"
 
@@ -157,11 +158,22 @@ def test_the_page_of_a_removed_measurement_goes(copied):
     assert [path.name for path in (copied.folder / "report" / "measurements").iterdir()] == [ARRAY]
 
 
-def test_a_validation_of_earlier_tables_is_not_shown(copied):
-    distances = copied.folder / "validation" / "distances.csv"
-    distances.parent.mkdir()
-    distances.write_text("group,quantity,distance\narray,k_rice_db,0.123\n")
-    os.utime(distances, (0, 0))
-    write_overview(copied, ReportSettings())
-    text = page(copied, "validation.html").text
-    assert "tables have changed" in text and "0.123" not in text
+def test_a_validation_of_an_earlier_campaign_is_not_shown(tmp_path):
+    write_records(tmp_path, ["a.npy"])
+
+    def shown(target, seed):
+        config = campaign([], report={"figures": "none"}, validation={"seed": seed})
+        return page(run_campaign(tmp_path, config, [target]), "validation.html").text
+
+    assert "not validated: no model" in shown("validation", seed=0)
+    (tmp_path / "results/tables/links.csv").unlink()  # the same tables, made later
+    (tmp_path / "results/report/validation.html").unlink()
+    assert "not validated: no model" in shown("report", seed=0)
+    later = shown("report", seed=1)
+    assert "campaign has changed" in later and "no model" not in later
+
+
+def test_the_methods_cite_the_campaign_models_that_were_fitted(finished):
+    text = page(finished, "methods.html").text
+    assert "resampling whole measurements [" in text and "Efron" in text
+    assert "COST 273 model [" in text and "path loss over distance" not in text

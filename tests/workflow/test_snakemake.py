@@ -1,6 +1,7 @@
 """Through Snakemake, as users run it."""
 
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -46,6 +47,23 @@ def test_a_stage_is_a_target_and_can_be_forced(folder):
     before = stamps(folder)
     assert chanproc(folder, *TABLES, "-R", "stationarity").returncode == 0
     assert {name.partition("/")[0] for name in redone(before, stamps(folder))} == {"stationarity", "delay"}
+
+
+def test_what_follows_a_forced_stage_stays_due_until_it_is_redone(folder):
+    run_campaign(folder, campaign())
+    before = stamps(folder)
+    done = chanproc(folder, "run", "campaign.yaml", "stationarity", "-R", "stationarity")
+    assert "Out of date until you run them as targets: tables." in done.stdout
+    assert "Select jobs" not in done.stdout
+    assert re.search(r"run_delay +1\n", chanproc(folder, *TABLES, "-n").stdout)
+    run_campaign(folder, campaign())
+    assert {name.partition("/")[0] for name in redone(before, stamps(folder))} == {"stationarity", "delay"}
+
+
+def test_jobs_limits_the_cores_of_a_local_run(folder):
+    write_records(folder, [f"{number}.npy" for number in range(400)], snapshots=1)
+    done = chanproc(folder, "run", "campaign.yaml", "ingest", "-n", "-p", "-c", "8", "-j", "1", "--quiet", "host")
+    assert re.findall(r"campaign\.job ingest \S+ (\d+)", done.stdout) == ["1"]
 
 
 def test_snakemake_in_the_checkout_runs_a_users_campaign_alone(folder, undisturbed):

@@ -203,18 +203,17 @@ def clustered_channel(
         rng, shape
     )
     diffuse = over_tones(taps, sounding, paths.delay.min(), dense.decay)
-    diffuse *= np.sqrt(dense.fraction * _port_gain(sounding, paths))
-    diffuse += np.sqrt(1 - dense.fraction) * h
-    return diffuse
+    return np.sqrt(1 - dense.fraction) * h + np.sqrt(dense.fraction * _port_gain(sounding, paths)) * diffuse
 
 
 def _coupling(sounding: Sounding, count: int, rng: np.random.Generator) -> ComplexArray:
     """[path, a, b]: the factors of unit size between the polarisations or free ports of the two ends."""
     ends = (sounding.rx, sounding.tx)
     sizes = [end.polarisations if isinstance(end, Array) else end for end in ends]
-    rx, tx = (np.exp(2j * np.pi * rng.random((count, size))) if size > 1 else np.ones((count, 1)) for size in sizes)
+    turns = (rng.random((count, size)) if size > 1 else np.zeros((count, 1)) for size in sizes)
+    rx, tx = (np.exp(2j * np.pi * each) for each in turns)
     polarised = all(isinstance(end, Array) and end.polarisations == 2 for end in ends)
-    return rx[:, :, None] * tx[:, None, :] * (np.eye(2) if polarised else 1.0)
+    return rx[:, :, None] * tx[:, None, :] * np.eye(2 if polarised else 1, dtype=complex)
 
 
 def _port_gain(sounding: Sounding, paths: ClusteredPaths) -> float:

@@ -36,7 +36,7 @@ def clarke_figures(highest: float, count: int, tones: int, snr_db: float, order:
     ratios = (result.spread * np.sqrt(2) / highest, result.coherence_time * highest / 0.2421)
     text = "".join(f"{np.nanmean(ratio):>11.3f} +- {np.nanstd(ratio):.3f}" for ratio in ratios)
     found = result.peak_to_peak[np.isfinite(result.peak_to_peak)] / (2 * highest)
-    return text + (f"{found.mean():>10.2f} in {len(found)}" if len(found) else f"{'none':>10}")
+    return text + (f"{np.median(found):>10.2f} in {len(found)}" if len(found) else f"{'none':>10}")
 
 
 def main() -> None:

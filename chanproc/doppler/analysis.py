@@ -19,7 +19,7 @@ from chanproc.doppler.fitting import ModelFit, fit_models
 from chanproc.doppler.links import fewer_series
 from chanproc.doppler.noise import Signal, find_signal
 from chanproc.doppler.peaks import find_peaks
-from chanproc.doppler.periodogram import Periodogram, periodogram
+from chanproc.doppler.periodogram import Periodogram, periodogram, untapered_power
 from chanproc.doppler.resampling import on_even_grid, typical_interval
 from chanproc.errors import NotEstimable
 
@@ -36,7 +36,8 @@ class Options:
     max_order: int | None = None
     method: ar.Method = "modified_covariance"
     dynamic_range: float | None = None
-    side_ratio: float = 100.0
+    side_ratio: float = 10**2.5
+    refine_peaks: bool = True
     coherence_level: float = 0.5
 
 
@@ -74,7 +75,8 @@ def analyse(samples: np.ndarray, times: np.ndarray, options: Options | None = No
     signal = find_signal(spectrum, options.dynamic_range)
     mean, spread = spreads.mean_and_spread(spectrum, signal)
     model, criteria = _autoregression(even, spectrum, options.max_order or _max_order(spectrum, spread), options)
-    peak, below, above = find_peaks(model, spectrum, signal, options.side_ratio)
+    untapered = untapered_power(even, spectrum.size) if options.refine_peaks else None
+    peak, below, above = find_peaks(model, spectrum, signal, options.side_ratio, untapered)
     correlation = spreads.time_correlation(spectrum, signal)
     return Analysis(
         interval=interval,

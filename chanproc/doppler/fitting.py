@@ -54,12 +54,7 @@ def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) ->
     Raises NotEstimable if the spectrum is a line in noise, or too narrow for its shape to show.
     """
     listed = list(families.values())
-    tried = [False] if bands.line is None else [True] if bands.line.certain else [False, True]
-    variants = [Guesses(bands, with_line) for with_line in tried]
-    starts = [
-        (k, g.with_line, start) for k, family in enumerate(listed) for g in variants for start in g.starts(family)
-    ]
-    trials = maximise(bands, listed, *(np.array(column) for column in zip(*starts, strict=True)))
+    trials = maximise(bands, listed, *(np.array(column) for column in zip(*_starts(bands, listed), strict=True)))
     shapes = np.array([shape_parameters(family) for family in listed])[trials.family]
     counts = 2 + shapes + 2 * trials.with_line
     penalty = math.log(max(8, bands.looks @ (bands.levels > 2 * (bands.floor + bands.pedestal))))
@@ -90,6 +85,22 @@ def fit_models(bands: Bands, families: Mapping[str, Family], interval: float) ->
     ]
     _check_fading_shows(bands, results[0])
     return results
+
+
+def _starts(bands: Bands, families: list[Family]) -> list[tuple[int, bool, np.ndarray]]:
+    """Each trial's family, whether it has the line, and its first parameters.
+
+    A certain line is in every trial, except that a cluster straight ahead or behind ends in a pole that looks like one.
+    """
+    plain = Guesses(bands, with_line=False)
+    lined = [Guesses(bands, with_line=True)] if bands.line else []
+    certain, one_sided = bands.line and bands.line.certain, abs(plain.mean) > plain.spread
+    return [
+        (index, bool(guesses.with_line), start)
+        for index, family in enumerate(families)
+        for guesses in (lined if certain and not (family.has_angles and one_sided) else [plain, *lined])
+        for start in guesses.starts(family)
+    ]
 
 
 def _line_in_noise(bands: Bands) -> float:
@@ -130,8 +141,9 @@ def _described(
         values["centre"], std["centre"] = parameters[PLACE] / interval, deviations[PLACE] / interval
     if family.has_angles:
         spread = math.exp(parameters[SPREAD])
-        values |= {"mean_angle": math.acos(math.cos(parameters[PLACE])), "angle_spread": spread}
-        std |= {"mean_angle": min(deviations[PLACE], np.pi / 2), "angle_spread": spread * deviations[SPREAD]}
+        angle = math.acos(math.cos(parameters[PLACE]))
+        values |= {"mean_angle": angle, "angle_spread": spread}
+        std |= {"mean_angle": _angle_deviation(angle, deviations[PLACE]), "angle_spread": spread * deviations[SPREAD]}
     if (line := bands.line) and (line_power := trials.line_power[k]) > 0:
         share = line_power / (line_power + math.exp(parameters[POWER]))
         # A line is steady: only its beat with what else lies in its band makes its power and shift uncertain.
@@ -140,3 +152,13 @@ def _described(
         std["line_share"] = share * (1 - share) * math.sqrt(deviations[POWER] ** 2 + max(beat, 0))
         std["line_shift"] = bands.resolution * math.sqrt(max(beat, 0) / 12 + 1e-4) / interval
     return DopplerModel(family, **values), std
+
+
+def _angle_deviation(angle: float, local: float) -> float:
+    """Half the way toward 0 or pi that two deviations reach, and at least the `local` deviation.
+
+    There the likelihood levels off: in simulations it is a parabola in about the fourth power of the distance.
+    """
+    to_end = min(angle, np.pi - angle)
+    left = (1 - 8 * local / to_end) ** 0.25 if to_end > 8 * local else 0
+    return min(max(local, to_end * (1 - left) / 2), np.pi / 2)

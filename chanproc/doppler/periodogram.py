@@ -97,6 +97,15 @@ def periodogram(samples: np.ndarray) -> Periodogram:
     )
 
 
+def untapered_power(samples: np.ndarray, size: int) -> np.ndarray:
+    """[link, bin] to any scale, on the bins of a `Periodogram` of that size. Its top is a line's likeliest shift."""
+    power, block = np.zeros((len(samples), size)), max(1, _BLOCK_ELEMENTS // (len(samples) * size))
+    for start, stop in _usable_runs(np.isfinite(samples[0, 0])):
+        for first in range(0, samples.shape[1], block):
+            power += _squared(np.fft.fft(samples[:, first : first + block, start:stop], size)).sum(1)
+    return np.fft.fftshift(power, axes=-1)
+
+
 def taper(length: int) -> np.ndarray:
     """Hann's window up to 64 snapshots; beyond, raised-cosine ends that shrink to an eighth of the length each."""
     ramp = min(length / 2, max(32, length / 8))

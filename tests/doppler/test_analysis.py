@@ -81,6 +81,29 @@ def test_slow_fading_gets_an_order_that_resolves_its_peaks(rng):
     assert evenly(h).peak_to_peak == pytest.approx(10, rel=0.1)
 
 
+def test_the_peaks_of_diffuse_fading_reach_its_edges(rng):
+    h = fading(rng, ray_shifts("clarke", rng, 63.5), 2501, series=(12, 1)) + 0.1 * noise(rng, 12, 1, 2501)
+    assert np.median(evenly(h, order=8).peak_to_peak) == pytest.approx(127, rel=0.03)
+    assert np.nanmedian(evenly(h, order=8, refine_peaks=False).peak_to_peak) < 115
+
+
+@pytest.mark.parametrize("behind", [0.08, 0.3, 3])
+def test_a_low_order_does_not_draw_lines_of_unequal_strength_together(rng, behind):
+    h = lines(np.arange(2501) * 1e-3, {25: 1, -28: behind}) + 0.2 * fading(rng, ray_shifts("clarke", rng, 29), 2501)
+    assert evenly(h + 0.02 * noise(rng, 2501), order=8).peak_to_peak == pytest.approx(53, abs=0.3)
+
+
+def test_the_peak_is_the_strongest_line_and_not_the_centroid_of_its_neighbours(rng):
+    h = lines(np.arange(128) * 1e-3, {-40: 1, -20: 0.7, 0: 0.5}) + noise(rng, 12, 1, 128)
+    assert np.median(evenly(h).peak) == pytest.approx(-40, abs=1)
+
+
+def test_lines_closer_than_the_periodogram_resolves_keep_their_ar_peaks(rng):
+    for phase in np.exp(2j * np.arange(3)):
+        h = lines(np.arange(100) * 1e-3, {200: 1, 207: 0.3 * phase}) + 1e-5 * noise(rng, 100)
+        assert evenly(h).peak == evenly(h, refine_peaks=False).peak == pytest.approx(200, abs=0.25)
+
+
 def test_the_correlation_width_is_that_of_the_part_that_varies(rng):
     h = fading(rng, ray_shifts("clarke", rng, 63.5), 20_000) + 0.01 * noise(rng, 20_000)
     steady = evenly(h + 3)

@@ -60,6 +60,14 @@ def test_deviations_match_the_scatter_even_if_tones_repeat_each_other(name, copi
     assert np.mean([fit.fits for fit in fits]) > 0.95
 
 
+def test_a_cluster_straight_ahead_gets_no_line_and_an_honest_mean_angle():
+    rng, families = np.random.default_rng(0), {"laplacian_angles": FAMILIES["laplacian_angles"]}
+    records = fading(rng, 100 * np.cos(rng.laplace(0, 0.2, 400_000)), 2501, series=(20,))
+    fits = [fitted(h, rng, families=families)[0] for h in records]
+    assert sum(fit.model.mean_angle <= 2 * fit.std["mean_angle"] for fit in fits) >= 19
+    assert not any(fit.model.line_share for fit in fits)
+
+
 @pytest.mark.parametrize(("k_factor", "shift"), [(0.2, 0), (3, 41.3), (1000, 0)])
 def test_a_steady_line_is_found_with_its_share_and_shift(k_factor, shift):
     rng = np.random.default_rng(0)

@@ -29,6 +29,13 @@ def scene(name, scale, count, shape=(1, 1, 1)):
     return h + 0.1 * noise(rng, *h.shape)
 
 
+def test_a_speed_that_the_spectrum_does_not_fix_is_called_so():
+    rng = np.random.default_rng(0)
+    broadside = fading(rng, 100 * np.sin(rng.laplace(0, 0.06, 400_000)), 2501) + 0.1 * noise(rng, 2501)
+    _, tables, _ = run_stage("doppler", recording(broadside), settings={"models": ["laplacian_angles"]})
+    assert "hardly fixes" in tables["links"]["doppler_note"][0]
+
+
 def test_the_tables_hold_the_figures_in_their_units():
     result, tables, warnings = run_stage("doppler", recording(scene("clarke", 80, 10_000)), setup={"speed_mps": 8})
     link, window, fits = tables["links"].iloc[0], tables["windows"].iloc[0], tables["doppler_models"]

@@ -18,7 +18,10 @@ def notes(analysis: Analysis, order: int | None) -> list[tuple[np.ndarray, str]]
         (~found, "nothing stands out of the noise, or the fading is faster than the snapshots"),
         (found & (analysis.model.order < (order or 0)), f"too few snapshots in a row for AR order {order}"),
         (found & np.isnan(analysis.peak), "the AR spectrum has no peak on the signal"),
-        (found & np.isnan(analysis.peak_to_peak), "no peak-to-peak spread: no distinct peak on each side of zero"),
+        (
+            found & np.isnan(analysis.peak_to_peak),
+            "no peak-to-peak spread: no distinct peaks on both sides of zero within peak_range_db of each other",
+        ),
         (
             analysis.peak_to_peak * analysis.model.order * analysis.interval < 0.5,
             "the AR order is low for peaks this close, and may draw them together",

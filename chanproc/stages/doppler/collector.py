@@ -23,6 +23,7 @@ from chanproc.stages.doppler.curves import Curves
 from chanproc.stages.doppler.settings import DopplerSettings
 
 _SI_UNITS = {"hz": "Hz", "ms": "s", "db": "1", "mps": "m/s", "deg": "rad", "": "1"}
+_ROUGH_SCALE = 0.1  # its deviation over its value
 _TEXTS = ("doppler_model", "doppler_note", "fit_model")
 _Fitter = Callable[[dict[str, Family]], tuple[Bands, list[ModelFit]]]
 
@@ -133,6 +134,8 @@ class Collector:
             self.links[name][window, links] = value
         if len(links) > 1:
             self._note(window, links, f"the model is fitted to {len(links)} links together")
+        if fit.std["scale"] > _ROUGH_SCALE * fit.model.scale:
+            self._note(window, links, "the spectrum hardly fixes the model's scale, or a speed from it")
         if not fit.fits:
             self._note(window, links, "even the best model fits badly")
             self.inputs.warn(cautions.POOR_FIT)

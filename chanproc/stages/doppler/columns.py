@@ -27,8 +27,8 @@ def _deviation(name: str) -> str:
 
 
 _LINKS = {
-    "doppler_peak_hz": "The AR spectrum's strongest peak.",
-    "doppler_peak_to_peak_hz": "From the strongest AR peak below zero to that above; empty unless both are there.",
+    "doppler_peak_hz": "The AR spectrum's strongest peak, placed on the periodogram unless `refine_peaks` is off.",
+    "doppler_peak_to_peak_hz": "From the strongest such peak below zero to that above; empty unless both are there.",
     "mean_doppler_hz": "The mean shift, without the noise.",
     "rms_doppler_spread_hz": "The RMS spread about the mean shift, without the noise and the taper's width.",
     "rms_doppler_hz": "The RMS spread about zero, likewise.",

@@ -54,7 +54,10 @@ class DopplerSettings(Settings):
         None, description="Leave out of the spreads what lies this far under the spectrum's top, as well as the noise."
     )
     peak_range_db: float = Field(
-        20, gt=0, le=200, description="How far the two peaks of the peak-to-peak spread may differ in power."
+        25, gt=0, le=200, description="How far the two peaks of the peak-to-peak spread may differ in power."
+    )
+    refine_peaks: bool = Field(
+        True, description="Place each AR peak on the periodogram's top under it. `false` reads the AR spectrum alone."
     )
     coherence_level: float = Field(0.5, gt=0, lt=1, description="The correlation that defines the coherence time.")
     models: list[str] = Field(
@@ -97,6 +100,7 @@ class DopplerSettings(Settings):
             method=self.method,
             dynamic_range=10 ** (self.dynamic_range_db / 10) if self.dynamic_range_db else None,
             side_ratio=10 ** (self.peak_range_db / 10),
+            refine_peaks=self.refine_peaks,
             coherence_level=self.coherence_level,
         )
 

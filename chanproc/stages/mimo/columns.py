@@ -20,7 +20,7 @@ _WINDOWS = {
     **{f"outage_capacity_{name}": f"The outage capacity of the {title} model." for name, title in MODEL_TITLES.items()},
     "rx_correlation": "The mean magnitude of the correlation coefficient between two receive ports.",
     "tx_correlation": "The same for the transmit ports.",
-    "mimo_k_los_db": "K_LOS of the whole matrix, where the models have a LOS part.",
+    "mimo_k_los_db": "K_LOS of the whole matrix. Where it is given, every model, i.i.d. too, has the LOS added.",
     "mimo_snr_db": "The measured SNR of the matrices. An estimate is a lower bound.",
     "mimo_realisations": "The number of matrices used: snapshots times tones.",
     "mimo_independent": "Roughly how many of them count as independent.",

@@ -14,6 +14,7 @@ from chanproc.errors import ChanprocError, InputError
 from chanproc.formats.limits import MAX_LOADED_BYTES, check_limit
 
 Region = tuple[slice, ...]
+UNNAMED = "trace"
 COPY_AGAIN = "Copy or export the file again."
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
@@ -23,7 +24,10 @@ _PART_NAMES = ({"real", "imag"}, {"r", "i"}, {"re", "im"})
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """What a file itself tells about a variable, in SI units. None stands for what it does not tell."""
+    """What a file itself tells about a variable, in SI units. None stands for what it does not tell.
+
+    `is_magnitude` marks levels in dB that the reader has turned into magnitudes. Other real numbers are as stored.
+    """
 
     axes: tuple[str, ...] | None = None
     frequency_hz: np.ndarray | None = None
@@ -74,6 +78,8 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     frequency_unit_hz: float | None = None
     time_unit_s: float | None = None
+    phase_unit: Literal["deg", "rad"] | None = None
+    variables: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from chanproc.formats.base import COPY_AGAIN, Format, Known, ReadOptions, Variab
 from chanproc.formats.decimals import has_decimal_commas, split_numbers, to_floats
 from chanproc.formats.lif import peek_lines, read_lines
 from chanproc.formats.limits import MAX_AXES, check_limit
-from chanproc.formats.sweeps import Sweeps, arrange_sweeps
+from chanproc.formats.sweeps import Sweeps, arrange_sweeps, is_default
 
 _Lines = list[tuple[int, str]]
 _SIGNATURE = re.compile(r'^[ \t"]*CITIFILE\s', re.IGNORECASE | re.MULTILINE)
@@ -85,12 +85,13 @@ def _variables(path: Path, package: _Package, prefix: str) -> list[Variable]:
         raise InputError(path, "a VAR line, and a block for each DATA line", found, f"It may be cut off. {COPY_AGAIN}")
     count = math.prod(length for _, length in package.axes)
     arrays = [
-        (name, _values(path, block, form, count))
+        (name, form, _values(path, block, form, count))
         for (name, form), block in zip(package.arrays, package.data_blocks, strict=True)
     ]
-    sweeps = _layout(path, package)
-    has_forward = {name for name, _ in arrays if name.startswith("S[")} == {"S[1,1]", "S[1,2]", "S[2,1]", "S[2,2]"}
-    return [sweeps.variable(prefix + name, values, not has_forward or name == "S[2,1]") for name, values in arrays]
+    sweeps, names = _layout(path, package), [name for name, _ in package.arrays]
+    return [
+        sweeps.variable(prefix + name, values, is_default(name, names), form == "DB") for name, form, values in arrays
+    ]
 
 
 def _values(path: Path, block: _Lines, form: str, count: int) -> np.ndarray:

@@ -117,6 +117,7 @@ def _grid(path: Path, rows: list[Row], separator: str, options: ReadOptions) -> 
     if first is None:
         raise InputError(path, "rows of numbers", "none", "Check that it is the right file and format.")
     header = list(options.columns or _names(rows[:first], len(rows[first].cells), separator))
+    header = header if options.columns else _with_parameters(header, rows[:first])
     repeated = [row.cells for row in rows[:first]]
     body = [row for row in rows[first:] if not _is_remark(row) and row.cells not in repeated]
     if not body:
@@ -169,6 +170,20 @@ def _names(above: list[Row], width: int, separator: str) -> list[str]:
         elif len(cells) >= width and any(read_heading(cell).role for cell in cells):
             return [f"{name} {unit}".strip() for name, unit in zip(cells, units + [""] * len(cells), strict=False)]
     return units if len(units) >= width else []
+
+
+def _with_parameters(names: list[str], above: list[Row]) -> list[str]:
+    """Anritsu numbers its traces, as in ``LOGMAG2``, and says in a line ``!PARAMETER:`` what each one measures."""
+    line = next((" ".join(row.cells) for row in above if re.match("! *PARAMETER", row.cells[0], re.IGNORECASE)), "")
+    parameters = re.findall(r"\bS[0-9]+\b", line.upper())
+    numbers = ["".join(re.findall("[0-9]+", name)[:1]) for name in names]
+    traces = [number for number in dict.fromkeys(numbers) if number]
+    if len(traces) != len(parameters):
+        return names
+    return [
+        f"{parameters[traces.index(number)]} {name}" if number and read_heading(name).trace == number else name
+        for name, number in zip(names, numbers, strict=True)
+    ]
 
 
 def _fieldfox_names(above: list[Row], separator: str) -> list[str]:

@@ -24,6 +24,7 @@ _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.sp
 _AXIS_UNITS = {"frequency": FREQUENCY_UNITS, "time": TIME_UNITS, "delay": TIME_UNITS, "rx": {}, "tx": {}}
 _FILLERS = {"log", "part", "u", "in", "data", "formatted", "unwrapped", "index", "port"}
 _PARAMETER = re.compile(r"(?<![a-z])(re|im|db|mag|ang)?(s\[?[0-9]+(?:[,_][0-9]+)?\]?)")
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=dB|kHz)|(?<=[a-z]{2})(?=[A-Z])(?<!d(?=B))(?<!k(?=Hz))")
 AXIS_ROLES = tuple(_AXIS_UNITS)
 
 
@@ -38,7 +39,8 @@ class Heading:
 
 
 def read_heading(text: str) -> Heading:
-    lowered = text.casefold().replace("\u03bc", "u").replace("°", " deg ")
+    lowered = _CAMEL_CASE.sub(" ", text).casefold().replace("\u03bc", "u").replace("°", " deg ")
+    lowered = re.sub(r"\blog[ _]mag(nitude)?", "logmag", lowered)
     parameter = _PARAMETER.search(lowered)
     if parameter:
         lowered = lowered.replace(parameter[0], f" {parameter[1] or ''} ")
@@ -49,6 +51,8 @@ def read_heading(text: str) -> Heading:
         if part in roles:
             trace = "".join(word for word in words if word in others or _ROLES.get(word) in AXIS_ROLES)
             return Heading(text, part, (re.sub(r"[\[\]]", "", parameter[2]) if parameter else trace).upper())
+    if parameter:  # such as the group delay of S21, which is no axis
+        return Heading(text)
     for axis, units in _AXIS_UNITS.items():
         factor = next((units[word] for word in words if word in units), None)
         if (axis in roles and (units or not others)) or (axis == "frequency" and factor and len(words) == 1):

@@ -12,18 +12,28 @@ from typing import Literal
 import numpy as np
 
 from chanproc.errors import InputError
-from chanproc.formats.base import COPY_AGAIN, Format, Known, ReadOptions, Variable, in_memory, join_parts, read_bytes
+from chanproc.formats.base import (
+    COPY_AGAIN,
+    UNNAMED,
+    Format,
+    Known,
+    ReadOptions,
+    Variable,
+    in_memory,
+    join_parts,
+    read_bytes,
+)
 from chanproc.formats.decimals import has_decimal_commas, split_numbers, to_floats
 from chanproc.formats.headings import read_heading
 from chanproc.formats.lif import peek_lines, read_lines
 from chanproc.formats.rows import is_remark
 from chanproc.formats.variables import HEAD_BYTES
 
-NAME = "trace"
 _FORM1 = np.dtype([("imag", ">i2"), ("real", ">i2"), ("spare", "u1"), ("exponent", "i1")])
 _POINT_TYPES = {1: _FORM1, 2: np.dtype(">c8"), 3: np.dtype(">c16"), 5: np.dtype("<c8")}
 # A ratio of two receiver signals lies far inside 2 ** -64 to 2 ** 20; other bytes soon leave that range.
 _EXPONENTS = (-64, 20)
+_WIDEST_SPREAD = 32  # exponents that stay so close together are a record on another scale
 _TITLE_LINES = 30
 
 
@@ -33,10 +43,10 @@ def decode_form1(path: Path, data: bytes) -> np.ndarray:
         found = f"{len(data):,} bytes, which leaves {len(data) % _FORM1.itemsize} over"
         raise InputError(path, "FORM1 points of 6 bytes", found, f"It is cut off or of another format. {COPY_AGAIN}")
     points = np.frombuffer(data, _FORM1)
-    if (wild := _wild_points(points)).size:
+    wild, exponent = _wild_points(points), points["exponent"].astype(np.int32) - 15
+    if wild.size and np.ptp(exponent[_mantissas(points) > 0]) > _WIDEST_SPREAD:
         found = f"the exponent {points['exponent'][wild[0]]} at point {wild[0]}, which no analyser gives"
         raise InputError(path, "FORM1 points", found, "The file is of another format, or the transfer lost bytes.")
-    exponent = points["exponent"].astype(np.int32) - 15
     return join_parts(*(np.ldexp(points[part].astype(np.float32), exponent) for part in ("real", "imag")))
 
 
@@ -118,8 +128,9 @@ def _read_fastcw(path: Path, options: ReadOptions) -> list[Variable]:
     else:
         data = read_bytes(path)
         blocks = _blocks(data, "big") if len(data) % _FORM1.itemsize else []
-        values = decode_form1(path, b"".join(blocks) or data)
-    return [in_memory(path, NAME, values, Known(("time",), notes=notes), is_channel=True)]
+        whole = len(data) - len(data) % _FORM1.itemsize
+        values = decode_form1(path, b"".join(blocks) or (data[:whole] if data[whole:] in (b"\n", b"\r\n") else data))
+    return [in_memory(path, UNNAMED, values, Known(("time",), notes=notes), is_channel=True)]
 
 
 def _is_fastcw(path: Path, head: bytes) -> bool:
@@ -154,7 +165,7 @@ def _read_transfer(form: int, path: Path, options: ReadOptions) -> list[Variable
         traces = [_decode(path, form, block) for block in _payloads(path, form)]
         values = traces[0] if len(traces) == 1 else np.stack(traces)
     known = Known(("time", "frequency")[-values.ndim :], notes=notes)
-    return [in_memory(path, NAME, values if values.imag.any() else values.real, known, is_channel=True)]
+    return [in_memory(path, UNNAMED, values if values.imag.any() else values.real, known, is_channel=True)]
 
 
 def _payloads(path: Path, form: int) -> list[bytes]:

@@ -1,5 +1,7 @@
 """What an analyser's list of frequencies says about its rows: one sweep, several in a row, or zero span."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,9 +19,16 @@ class Sweeps:
     known: Known
     shape: tuple[int, ...]
 
-    def variable(self, name: str, values: np.ndarray, is_channel: bool = True) -> Variable:
-        known = replace(self.known, is_magnitude=not np.iscomplexobj(values))
+    def variable(self, name: str, values: np.ndarray, is_channel: bool = True, was_db: bool = False) -> Variable:
+        known = replace(self.known, is_magnitude=was_db and not np.iscomplexobj(values))
         return in_memory(self.path, name, values.reshape(self.shape), known, is_channel)
+
+
+def is_default(name: str, names: Iterable[str]) -> bool:
+    """Whether a trace may be the channel: of a two-port's parameters only S21, if it is there; otherwise any."""
+    own, *others = (re.sub(r"[\[,\]]", "", each) for each in (name, *names))
+    parameters = {other for other in others if re.fullmatch("S[0-9]+", other)}
+    return own == "S21" or "S21" not in parameters or not parameters <= {"S11", "S12", "S21", "S22"}
 
 
 def arrange_sweeps(path: Path, frequency_hz: np.ndarray, notes: tuple[str, ...] = ()) -> Sweeps:

@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from chanproc.errors import InputError
-from chanproc.formats.base import Format, Known, ReadOptions, Variable, from_db, from_polar, in_memory, join_parts
+from chanproc.formats.base import UNNAMED, Format, Known, ReadOptions, Variable, from_db, from_polar, join_parts
 from chanproc.formats.grid import Grid, has_numbers, read_grids
 from chanproc.formats.headings import AXIS_ROLES, Heading, read_heading
 from chanproc.formats.rows import is_workbook
-from chanproc.formats.sweeps import Sweeps, arrange_sweeps
+from chanproc.formats.sweeps import Sweeps, arrange_sweeps, is_default
 from chanproc.formats.text import peek_text
 
-NAME = "trace"
 _Columns = dict[str, tuple[Heading, np.ndarray]]
 _NAME_THEM = "Name them with `columns`, such as [frequency_ghz, real, imag] or [db]."
 _LOWEST_UNMARKED_HZ = 1e7
@@ -44,33 +43,40 @@ def _read(path: Path, options: ReadOptions) -> list[Variable]:
 
 
 def _variables(path: Path, grid: Grid, options: ReadOptions) -> list[Variable]:
+    """The traces, and each column by itself, for the settings to name."""
     axes: _Columns = {}
     traces: dict[str, _Columns] = {}
     for heading, values in zip(map(read_heading, grid.names), grid.columns, strict=True):
         if heading.role:
             _add(path, axes if heading.role in AXIS_ROLES else traces.setdefault(heading.trace, {}), heading, values)
-    plain = [in_memory(path, name, values) for name, values in zip(grid.names, grid.columns, strict=True) if name]
-    if not traces:
+    if not traces and not set(options.variables) & set(grid.names):
         unclear = f"columns whose meaning is ambiguous ({', '.join(filter(None, grid.names))[:200] or 'no names'})"
         raise InputError(path, "real and imaginary parts, or a magnitude", unclear, f"{_NAME_THEM} Or state `format`.")
     sweeps, cells = _layout(path, axes, len(grid.columns[0]), options)
-    found = _traces(path, traces, grid.names)
-    complete = [name for name, values in found.items() if np.iscomplexobj(values)]
-    channels = ["S21"] if set(found) == {"S11", "S12", "S21", "S22"} else complete or list(found)
-    variables = []
-    for name, values in found.items():
+
+    def laid_out(name: str, values: np.ndarray, is_channel: bool = False, was_db: bool = False) -> Variable:
         filled = np.full(math.prod(sweeps.shape), np.nan, values.dtype)
         filled[cells] = values
-        variables.append(sweeps.variable(name or NAME, filled, name in channels))
-    return variables + [column for column in plain if column.name.upper() not in found]
+        return sweeps.variable(name, filled, is_channel, was_db)
 
-
-def _traces(path: Path, traces: dict[str, _Columns], names: list[str]) -> dict[str, np.ndarray]:
-    """A part that finds no partner is refused where a magnitude might be waiting for it."""
     if len(traces) == 2 and set(traces.get("", ("none",))) <= _PHASES:  # such as "S21 (dB)" and "Phase (deg)"
         (name,) = set(traces) - {""}
         traces = {name: traces[""] | traces[name]}
-    found = {name: values for name, parts in traces.items() if (values := _trace(path, parts)) is not None}
+    found = _traces(path, traces, grid.names, options)
+    likely = [name for name in found if is_default(name, found)]
+    channels = [name for name in likely if np.iscomplexobj(found[name])] or likely
+    variables = [laid_out(name or UNNAMED, found[name], name in channels, "db" in traces[name]) for name in found]
+    columns = [
+        laid_out(name, values)
+        for name, values in zip(grid.names, grid.columns, strict=True)
+        if name and name.upper() not in found
+    ]
+    return variables + columns
+
+
+def _traces(path: Path, traces: dict[str, _Columns], names: list[str], options: ReadOptions) -> dict[str, np.ndarray]:
+    """A part that finds no partner is refused where a magnitude might be waiting for it."""
+    found = {name: values for name, parts in traces.items() if (values := _trace(path, parts, options)) is not None}
     if len(found) < len(traces) and not (found and all(map(np.iscomplexobj, found.values()))):
         raise InputError(path, "columns that pair up into traces by their names", ", ".join(names)[:200], _NAME_THEM)
     return found
@@ -84,25 +90,26 @@ def _add(path: Path, columns: _Columns, heading: Heading, values: np.ndarray) ->
     columns[heading.role] = heading, values
 
 
-def _trace(path: Path, parts: _Columns) -> np.ndarray | None:
+def _trace(path: Path, parts: _Columns, options: ReadOptions) -> np.ndarray | None:
+    """A lone column that is not in dB stays as it is: the setting `values` says what it holds."""
     if "real" in parts and "imag" in parts:
         return join_parts(parts["real"][1], parts["imag"][1])
     level = next((role for role in ("db", "linear", "magnitude") if role in parts), None)
     if level is None:
         return None
     heading, values = parts[level]
-    if level != "db" and (values < 0).any():
+    phase = next((parts[role] for role in ("degrees", "radians", "phase") if role in parts), None)
+    if phase and level != "db" and (values < 0).any():
         found = f"negative ones in {heading.text!r}, whose unit is ambiguous"
         raise InputError(path, "linear magnitudes", found, f"If they are in dB, add that to the name. {_NAME_THEM}")
     magnitude = from_db(values) if level == "db" else values
-    phase = next((parts[role] for role in ("degrees", "radians", "phase") if role in parts), None)
-    return magnitude if phase is None else from_polar(magnitude, _radians(path, *phase))
+    return magnitude if phase is None else from_polar(magnitude, _radians(path, *phase, options.phase_unit))
 
 
-def _radians(path: Path, heading: Heading, values: np.ndarray) -> np.ndarray:
+def _radians(path: Path, heading: Heading, values: np.ndarray, stated: str | None) -> np.ndarray:
     """Without a unit, the size of the steps at which a phase wraps round tells it."""
-    if heading.role != "phase":
-        return np.radians(values) if heading.role == "degrees" else values
+    if unit := stated if heading.role == "phase" else heading.role:
+        return np.radians(values) if unit.startswith("deg") else values
     known = values[np.isfinite(values)]
     largest, step = np.abs(known).max(initial=0), np.abs(np.diff(known)).max(initial=0)
     if largest <= 360 and step > 180:
@@ -110,7 +117,7 @@ def _radians(path: Path, heading: Heading, values: np.ndarray) -> np.ndarray:
     if largest <= 2 * np.pi + 1e-3 and step > 1.5 * np.pi:
         return values
     found = f"{heading.text!r}, which is ambiguous"
-    raise InputError(path, "a phase in degrees or radians", found, f"Add deg or rad to its name. {_NAME_THEM}")
+    raise InputError(path, "a phase in degrees or radians", found, "State `phase_unit`.")
 
 
 def _in_si(path: Path, heading: Heading, values: np.ndarray, options: ReadOptions) -> np.ndarray:

@@ -88,5 +88,12 @@ def _listing(variables: Sequence[Variable]) -> str:
     return ", ".join(shown) + more or "no variables"
 
 
+def elements_of(variables: Sequence[Variable], name: str) -> list[str]:
+    """The names that ``sweeps{:}`` or ``runs(:).H`` stands for, in MATLAB's order; for other names none."""
+    head, *tail = re.split(r"(?<=[({]):(?=[)}])", name, maxsplit=1)
+    form = re.compile(f"{re.escape(head)}[0-9]+{re.escape(''.join(tail))}")
+    return [variable.name for variable in variables if tail and form.fullmatch(variable.name)]
+
+
 def has_variable(variables: Sequence[Variable], name: str) -> bool:
-    return bool(_by_name(variables, name))
+    return bool(_by_name(variables, name) or elements_of(variables, name))

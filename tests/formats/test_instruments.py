@@ -13,10 +13,18 @@ TWO_PORT = "# Hz S RI R 50\n"
 
 def test_form1_reference_points(tmp_path):
     data = bytes.fromhex("000040000001 400000000000 c000600000ff 7fff800000f6 12345678abf9 274972e10000")
+    data += bytes.fromhex("e9ca877500f8 800ddc8600f6")
     expected = [1, 0.5j, 0.375 - 0.25j, -(2**-10) + 32767j * 2**-25, complex(0x5678, 0x1234) * 2**-22]
     found = channel_of(saved(tmp_path, data), format_name="fastcw").load()
     assert_array_equal(found[:5], expected)
-    assert found[5] == pytest.approx(0.897491 + 0.306915j, abs=1e-6)
+    printed_by_hp = [0.897491 + 0.306915j, -3.67867e-3 - 0.67782e-3j, -2.70664e-4 - 9.76175e-4j]
+    assert_allclose(found[5:], printed_by_hp, rtol=5e-6)
+
+
+@pytest.mark.parametrize(("scale", "ending"), [(1e-25, b""), (1e12, b""), (1, b"\n"), (1, b"\r\n")])
+def test_a_stream_on_any_scale_or_with_a_line_end(tmp_path, scale, ending):
+    path = saved(tmp_path, samples.form1(scale * SWEEP) + ending)
+    assert_allclose(channel_of(path, format_name="fastcw").load(), scale * SWEEP, rtol=1e-4)
 
 
 @pytest.mark.parametrize("start", [b"#A", b"\xff\xfe", b"\xfe\xff", b"\x00\x04", b"PK"])
@@ -116,6 +124,15 @@ def test_citi_packages_lists_and_missing_axes(tmp_path):
         ("Points,2,3\nfreq,mag,phase,note\nGHz,dB,°,\n1,20,90,door open\n2,0,0,\n", None, [10j, 1]),
         ("f_hz;db;deg\n1000000000;-20,000;90,000\n2000000000;-40,000;180,000\n", None, [0.1j, -0.01]),
         ("frequency,amplitude,angle,snr_db\n1e9,2,-90,30\n2e9,1,180,30\n", None, [-2j, -1]),
+        (
+            "!PARAMETER:,S11,S21\nPNT,FREQ1.GHZ,REAL1,IMAG1,FREQ2.GHZ,REAL2,IMAG2\n1,1,0,0,1,1,2\n2,2,0,0,2,3,4\n",
+            "S21",
+            [1 + 2j, 3 + 4j],
+        ),
+        ("Freq(Hz),S21 Log Mag,S21 Phase(°),S21 Delay(s)\n1e9,20,90,1e-9\n2e9,0,0,2e-9\n", None, [10j, 1]),
+        ("f_hz,S11 re,S11 im,S21 dB\n1e9,1,2,20\n2e9,3,4,0\n", None, [10, 1]),
+        ("freq;reTrc1_S21;imTrc1_S21;\n1e9;1;2;\n2e9;3;4;\n", "S21", [1 + 2j, 3 + 4j]),
+        ("freqkHz,magdB,phaseDeg\n1e6,20,90\n2e6,0,0\n", None, [10j, 1]),
         ("f_hz,re,im\n1e9,,\n2e9,3,4\n", None, [np.nan, 3 + 4j]),
     ],
 )
@@ -199,3 +216,8 @@ def test_sigmf_keeps_the_pauses_between_captures(tmp_path):
     saved(tmp_path, samples.sigmf_meta(captures=captures), "a.sigmf-meta")
     found = channel_of(saved(tmp_path, SWEEP[:4].astype("<c8").tobytes(), "a.sigmf-data"))
     assert_allclose(found.known.time_s, [0, 0.001, 0.01, 0.011])
+
+
+def test_s21_is_the_default_beside_a_simulators_other_arrays(tmp_path):
+    head = "CITIFILE A.01.00\nVAR FREQ MAG 1\nDATA S[1,1] RI\nDATA S[2,1] RI\nDATA PORTZ[1] RI\n"
+    assert channel_of(saved(tmp_path, head + 3 * "BEGIN\n1,2\nEND\n")).name == "S[2,1]"

@@ -238,3 +238,13 @@ def test_a_path_list_is_sorted_by_window_in_si_units(tmp_path, ingest):
     assert result.path_window.values.tolist() == [0, 1]
     assert_allclose([result.delay, result.aoa, result.power], [[1e-8, 2.05e-8], [-np.pi / 6, -np.pi / 2], [1e-7, 1e-6]])
     assert result.aod.isnull().all()
+
+
+@pytest.mark.parametrize("variable", ["sweeps{:}", "runs(:).H"])
+def test_all_elements_of_a_cell_or_struct_array(tmp_path, ingest, variable):
+    h = noise(12, 2, 2, 8)
+    sweeps, runs = np.empty(12, object), np.empty(12, [("H", object)])
+    sweeps[:] = list(h)
+    runs["H"] = sweeps
+    savemat(tmp_path / "a.mat", {"sweeps": sweeps, "runs": runs})
+    assert_array_equal(ingest("a.mat", variable=variable, axes=AXES, **GRID)[0].H, h)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.formats.samples import touchstone
 from tests.ingest.scenes import AXES, GRID, fading, noise, room
 
 NARROW = {"axes": ["time"], "carrier_hz": 14e9, "interval_s": 1e-3}
@@ -121,3 +122,19 @@ def test_energy_near_the_alias_limits(judge):
 )
 def test_units_wrong_by_a_thousand(judge, wrong):
     assert judge(room(2), **wrong)[1]["flags"] == "units"
+
+
+def test_a_fade_below_the_converters_least_step_is_no_gap(judge):
+    h = np.round(3 * np.cos(np.arange(2000) / 100) * np.exp(0.01j * np.arange(2000)))
+    assert np.array_equal(judge(h)[0].H.values.ravel(), h)
+
+
+def test_zeros_of_a_coarse_converter_count_in_the_mean_of_repeats(judge):
+    h = np.round(2 * room(8, snr_db=10))
+    found = judge(h, axes=["repeat", *AXES[1:]])[0].H.values[0]
+    np.testing.assert_allclose(found, h.mean(axis=0), atol=1e-12)
+
+
+def test_an_analyser_may_take_seconds_for_a_sweep(tmp_path, ingest):
+    (tmp_path / "a.s2p").write_text(2 * touchstone())
+    assert ingest("a.s2p", interval_s=5)[1]["flags"] == ""

@@ -197,6 +197,10 @@ def read_correction(path: Path, wanted: np.ndarray) -> np.ndarray:
     if own is None or values.ndim != 1 or not (np.isfinite(values) & (values != 0)).all():
         remedy = "Save it with the columns frequency_hz, correction_db and optionally phase_deg."
         raise InputError(path, "one finite correction for each frequency", "another table", remedy)
+    if not np.iscomplexobj(values) and (values < 0).any():
+        raise InputError(
+            path, "linear magnitudes", "negative ones", "If they are in dB, add that to the column's name."
+        )
     order = np.argsort(own, kind="stable")
     own, values = own[order], values[order]
     _check_covers(path, own, wanted)

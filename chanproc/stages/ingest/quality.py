@@ -171,7 +171,8 @@ def _odd_units(recording: Recording) -> Iterator[str]:
         yield f"The tone spacing is {spacing:g} Hz at a carrier of {carrier:g} Hz"
     if recording.times is not None and len(recording.times) > 1:
         interval = float(np.median(np.diff(recording.times)))
-        if interval >= 1 or interval < (0.99 / spacing if spacing else 1e-9):
+        is_swept = spacing and recording.piece.format in ("touchstone", "citi", "table")  # an analyser takes seconds
+        if interval >= (100 if is_swept else 1) or interval < (0.99 / spacing if spacing else 1e-9):
             yield f"The interval between snapshots is {interval:g} s"
     step = recording.settings.step_m
     if step and carrier >= 2e7 and not 1e-3 < step * carrier / SPEED_OF_LIGHT < 100:

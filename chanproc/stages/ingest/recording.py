@@ -97,8 +97,8 @@ class Recording:
 
 
 def _mean_of_known(values: np.ndarray, coherent: bool) -> np.ndarray:
-    """The mean along the first axis, or for magnitudes the root of the mean power. NaN and exact zeros do not count."""
-    known = ~np.isnan(values) & (values != 0)
+    """The mean along the first axis, or for magnitudes the root of the mean power. NaN and empty sweeps are skipped."""
+    known = ~np.isnan(values) & (np.abs(values) > 0).any(axis=-1, keepdims=True)
     total = np.where(known, values if coherent else np.abs(values) ** 2, 0).sum(axis=0)
     mean = total / np.maximum(known.sum(axis=0), 1)
     return np.where(np.isnan(values).all(axis=0), np.nan, mean if coherent else np.sqrt(mean)).astype(values.dtype)

@@ -1,5 +1,6 @@
 """From one open file to a piece: the variables that the settings name, their axes and their scales."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from chanproc.errors import InputError
-from chanproc.formats.base import Variable, from_db, from_polar, join_parts
+from chanproc.formats.base import UNNAMED, Variable, from_db, from_polar, join_parts
 from chanproc.formats.registry import OpenFile
-from chanproc.formats.variables import find_variable
+from chanproc.formats.variables import elements_of, find_variable, has_variable
 from chanproc.stages.ingest.fitting import Fitted, fit, fit_gain, shape_text
 from chanproc.stages.ingest.piece import TIME, TONE, Kind, Piece, concatenate
 from chanproc.stages.ingest.settings import IngestSettings, Names
@@ -24,12 +25,18 @@ def select(file: OpenFile, settings: IngestSettings, stacked: Sequence[str] = ()
 
     If `lenient`, the file may also lack the source's axes of time, repeats and ports, as a calibration may.
     """
-    depth = int(np.ndim(settings.variable or ""))
+    names, second = (
+        _spelt_out(file, each) for each in (settings.variable, settings.imag_variable or settings.phase_variable)
+    )
+    if np.shape(names or "") != np.shape(second or names or ""):
+        raise InputError(
+            file.path, f"a second part for each of {settings.variable}", "another count", "Check the names."
+        )
+    depth = int(np.ndim(names or ""))
     listed = (settings.axes or [axis for axis in ("rx", "tx", "time") if axis not in stacked])[:depth]
     if len(listed) < depth or "part" in listed:
         raise InputError(file.path, "an axis for each level of `variable`", str(settings.axes), "Add it to `axes`.")
-    second = settings.imag_variable or settings.phase_variable
-    piece = _Selection(file, settings, (*stacked, *listed), lenient).nested(settings.variable, second, listed)
+    piece = _Selection(file, settings, (*stacked, *listed), lenient).nested(names, second, listed)
     scales = {
         "frequency": (settings.frequency_variable, TONE, settings.frequency_factor),
         "delay": (settings.delay_variable, TONE, settings.time_factor),
@@ -44,9 +51,24 @@ def select(file: OpenFile, settings: IngestSettings, stacked: Sequence[str] = ()
     return replace(piece, scales=piece.scales | named)
 
 
+def _spelt_out(file: OpenFile, names: Names | None) -> Names | None:
+    """All cells for ``c{:}``, and for an S-parameter the only trace of a file that does not say what it measured."""
+    if not isinstance(names, str):
+        return names
+    channels = [variable.name for variable in file.variables if variable.is_channel]
+    if (
+        channels in ([UNNAMED], ["S"])
+        and re.fullmatch("[Ss][0-9]{2}", names)
+        and not has_variable(file.variables, names)
+    ):
+        return channels[0]
+    return elements_of(file.variables, names) or names
+
+
 def _is_own(file: OpenFile, name: str, scale: np.ndarray) -> bool:
     """Whether a table's column is the one that its reader has already turned into this scale, with its unit."""
     levels, own = np.unique(find_variable(file.path, file.variables, name).load()), np.unique(scale)
+    levels = levels[~np.isnan(levels)]
     return len(levels) == len(own) and bool(np.allclose(levels * own[-1], own * levels[-1], rtol=1e-9, atol=0))
 
 
@@ -158,7 +180,8 @@ class _Selection:
         main, values = first.variable, self.settings.values
         is_complex = main.dtype.kind == "c" or "part" in first.axes or bool(self.settings.imag_variable)
         if values and is_complex:
-            raise InputError(main.path, f"real numbers for `values: {values}`", "complex ones", "Remove `values`.")
+            remedy = "Remove `values`. In a table, name a column in dB as such with `columns`."
+            raise InputError(main.path, f"real numbers for `values: {values}`", "complex ones", remedy)
         if is_complex or second:
             return "complex"
         if in_delay != (values == "real"):

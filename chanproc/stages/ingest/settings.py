@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from chanproc.formats.base import FREQUENCY_UNITS, TIME_UNITS, ReadOptions
@@ -30,11 +31,14 @@ class IngestSettings(Settings):
     variable: Names | None = Field(
         None,
         description="The channel: `meas.H` in a struct or group, `S21` for an analyser. A list is stacked along the "
-        "first axis, a list of lists along the first two. Left out, the file's only channel, or S21 of a two-port.",
+        "first axis, as are `cells{:}` and `runs(:).H`; a list of lists along the first two. Left out, the file's "
+        "only channel, or S21 of a two-port.",
     )
     imag_variable: Names | None = Field(None, description="The imaginary part, where `variable` is the real part.")
     phase_variable: Names | None = Field(None, description="The phase, where `variable` is the magnitude.")
-    phase_unit: Literal["deg", "rad"] | None = Field(None, description="Of `phase_variable`.")
+    phase_unit: Literal["deg", "rad"] | None = Field(
+        None, description="Of `phase_variable`, or of a table's column that names no unit."
+    )
     values: Literal["magnitude", "db", "power", "real"] | None = Field(
         None,
         description="What real numbers stand for: magnitudes (by default), 20 log10 of them, their squares, or a "
@@ -149,7 +153,10 @@ class IngestSettings(Settings):
     @property
     def read_options(self) -> ReadOptions:
         columns = tuple(self.columns) if self.columns else None
-        return ReadOptions(self.part_order, columns, self.decimal, self.frequency_factor, self.time_factor)
+        variables = tuple(np.ravel(self.variable or []).tolist())
+        return ReadOptions(
+            self.part_order, columns, self.decimal, self.frequency_factor, self.time_factor, self.phase_unit, variables
+        )
 
 
 def _outline(names: Any) -> Any:

@@ -45,11 +45,13 @@ def survey(recording: Recording, progress: Callable[[float], None]) -> Survey:
                 over_time[k] += values.sum(axis=0)
                 by_snapshot[k, start:stop] = values.sum(axis=(1, 2, 3))
         _check_holds_values(recording, float(over_time[0].sum()), not all_nan.all())
+        snapshot_power = np.divide(*by_snapshot)
+        unfilled = _long_runs(by_snapshot[1] == 0, -(-FEWEST_ZEROS // over_time[0].size))
         return Survey(
-            np.divide(*by_snapshot),
+            snapshot_power,
             np.divide(*over_time.sum(axis=3)),
             np.divide(*over_time.sum(axis=(1, 2))),
-            all_nan | _long_runs(by_snapshot[1] == 0, -(-FEWEST_ZEROS // over_time[0].size)),
+            all_nan | (unfilled & ~_faded_out(snapshot_power) if over_time[0].size < FEWEST_ZEROS else unfilled),
             over_time[1].sum(axis=2),
             float(clipped[0] / clipped[1]),
             all_real,
@@ -75,6 +77,13 @@ def _long_runs(marked: np.ndarray, shortest: int) -> np.ndarray:
     """Which elements lie in a run of at least that many marked ones."""
     run = np.cumsum(~marked)
     return marked & (np.bincount(run, marked)[run] >= shortest)
+
+
+def _faded_out(power: np.ndarray) -> np.ndarray:
+    """Which samples lie between two at a converter's least step. Zeros there are a deep fade, and were measured."""
+    present, places = np.flatnonzero(power > 0), np.arange(len(power))
+    least_step = power[present] <= min(2.01 * power[present].min(), power[present].mean() / 2)
+    return np.interp(places, present, least_step, left=0, right=0) == 1
 
 
 def _clipped(stored: np.ndarray) -> tuple[int, int]:

@@ -40,6 +40,8 @@ def typical_interval(times: np.ndarray) -> float:
     steps = np.diff(times)
     if len(times) < FEWEST_SNAPSHOTS:
         raise NotEstimable(f"fewer than {FEWEST_SNAPSHOTS} snapshots")
+    if np.ptp(steps) < 1e-6 * steps[0]:
+        return float(steps.mean())
     if (median := np.median(steps)) <= 0:
         raise NotEstimable("most time stamps do not advance")
     steps = steps[steps < 4.5 * median]

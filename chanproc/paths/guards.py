@@ -7,6 +7,7 @@ import numpy as np
 
 from chanproc.channel import wrap_angle
 from chanproc.paths.axis import squared
+from chanproc.paths.dense import Profiler
 from chanproc.paths.fit import Fit
 from chanproc.paths.model import Factors, Model, weighted_tones
 from chanproc.paths.search import Peaks
@@ -16,7 +17,7 @@ _SHADOW = 10  # a path this much stronger, where it is heard, may leave ghosts
 _CLARITY = 12  # a ghost is seldom this far above the scatter along the axis that it comes from
 _ANGLES_TELL = 4  # with fewer ports, true paths too often share their angles with a stronger one
 _CANCELLING = 16  # paths 0.2 cells apart, of one size and in opposite phase, reach this
-_LOOSEST = 1 / 3  # deviation of a reliable path's amplitude, relative to it
+_LOOSEST = 0.5  # deviation of a reliable path's amplitude, relative to it
 
 
 def threshold(model: Model, gains: float, samples: float, false_alarm: float) -> float:
@@ -126,28 +127,33 @@ def _clarity(
     links = gains.swapaxes(1, 2) @ factors.links[:, :, 0].transpose(0, 2, 3, 1)  # [node, path, look, link]
     links = (links / np.sqrt(squared(links).sum(2).mean(0))[:, None, None]).conj().astype(residual.dtype)
     modes = weighting.basis.to_modes(factors.times[:, 0], 0).T.conj().astype(residual.dtype)
-    residual, flat_links = weighting.in_modes(residual), links.reshape(nodes, paths, -1)
-    by_link, by_mode, levels, along_tones = np.zeros(links.shape[1:], complex), [], [], np.zeros(paths)
+    by_link, by_mode, levels = np.zeros(links.shape[1:], complex), [], []
     for band, weighted in zip(weighting.bands, weighted_tones(factors, weighting), strict=True):
-        part, own = residual[:, band.modes].reshape(tones, -1), modes[:, band.modes]
-        matched = weighted.reshape(tones, -1).conj().T.astype(part.dtype) @ part
-        matched = matched.reshape(nodes, paths, band.size, -1)
-        by_link += np.sum((own[:, None] @ matched).reshape(links.shape) * links, axis=0)
-        by_mode.append((matched @ flat_links[..., None]).sum(0)[..., 0])
+        part = weighting.in_modes(residual)[:, band.modes].reshape(tones, -1)
+        matched = (weighted.reshape(tones, -1).conj().T.astype(part.dtype) @ part).reshape(nodes, paths, band.size, -1)
+        by_link += np.sum((modes[:, None, band.modes] @ matched).reshape(links.shape) * links, axis=0)
+        by_mode.append((matched @ links.reshape(nodes, paths, -1, 1)).sum(0)[..., 0])
         level = np.sum(factors.tones[:, :, 0].sum(1).conj() * weighted[:, :, 0].sum(1), axis=0).real
         levels.append(np.repeat(level[:, None], band.size, axis=1))
-        lines = part @ (own[:, :, None] * flat_links[:, :, None]).reshape(nodes * paths, -1).T
-        lines = np.sum(lines.reshape(tones, nodes, paths) * model.blend[:, :, None], axis=1)
-        along_tones += level * np.sum(lines.conj() * band.weight.solve(lines), axis=0).real / tones
     shape = (paths, model.rx.ports, model.tx.ports)
     terms, weights = by_link.sum(1).reshape(shape), np.sum(np.abs(links) ** 2, axis=2).mean(0).reshape(shape)
-    level, matched = np.hstack(levels), np.hstack(by_mode)
-    own = np.abs(np.sum(modes * matched, axis=1)) ** 2
     return [
         *(_against_scatter(terms.sum(other), weights.sum(other)) for other in (2, 1)),
-        _against_scatter(modes * matched, np.abs(modes) ** 2 * level),
-        own / along_tones if tones >= 2 * _CLARITY else np.full(paths, np.inf),
+        _against_scatter(modes * np.hstack(by_mode), np.abs(modes) ** 2 * np.hstack(levels)),
+        _against_floor(model, factors, links, residual),
     ]
+
+
+def _against_floor(model: Model, factors: Factors, links: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Along the tones the mean is taken from the median of a delay profile, which dense multipath does not raise."""
+    tones, nodes, _, paths = factors.tones.shape
+    if tones < 2 * _CLARITY:
+        return np.full(paths, np.inf)
+    beams = factors.times[:, 0].T.conj().astype(links.dtype)[:, :, None] * links.reshape(nodes, paths, 1, -1)
+    lines = (residual.reshape(tones, -1) @ beams.reshape(nodes * paths, -1).T).reshape(tones, nodes, paths)
+    lines = np.sum(lines * model.blend[:, :, None], axis=1)
+    own = np.abs(np.sum(factors.tones[:, :, 0].sum(1).conj() * lines, axis=0)) ** 2 / tones
+    return own * np.log(2) / (np.median(Profiler(model.tones).measure(lines), axis=0) + 1e-30)
 
 
 def _against_scatter(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -169,7 +175,7 @@ def cancelling(fit: Fit) -> np.ndarray:
 
 
 def unreliable(fit: Fit, overcount: float) -> np.ndarray:
-    """Which paths have an amplitude that is not known to a third, by their own Cramer-Rao bound."""
+    """Which paths have an amplitude that is not known to a half, by their own Cramer-Rao bound."""
     return overcount * fit.power_variance > (2 * _LOOSEST * fit.power) ** 2
 
 

@@ -14,7 +14,8 @@ from chanproc.paths.weighting import Weighting
 
 _MOST_ROUNDS = 30
 _MOST_FIRST_ROUNDS = 5
-_MOST_IDLE = 3  # rounds that end with no more paths than an earlier one
+_MOST_IDLE = 4  # rounds that keep at most half of their new paths
+_MOST_REFITS = 3
 _ROUGH, _SETTLED, _FINAL = 6, 12, 40  # the most steps of a climb
 _HARMLESS = 5.0  # log-likelihood left ungained that cannot turn into a false path
 _TIER = 100  # one round takes candidates down to this far below the strongest
@@ -62,6 +63,7 @@ class Pursuit:
         most, idle = len(self.fit), 0
         for _ in range(_MOST_ROUNDS):
             if idle < _MOST_IDLE and self._last_search is None and self._grow(self.threshold):
+                most = max(most, (most + len(self.fit)) // 2)
                 self._settle(_HARMLESS, _SETTLED)
             elif idle > _MOST_IDLE or not self._probe():
                 break
@@ -145,17 +147,26 @@ class Pursuit:
 
     def _settle(self, tolerance: float, steps: int, weigh: bool = True) -> None:
         """Weigh and refine, until every path is significant and reliable, and there are not too many."""
+        while weigh and self.weighting.is_white and self._is_much_quieter():
+            # What a rough fit leaves of a path far above the noise would be taken for dense multipath.
+            self._weigh(coloured=False)
+            self._refine(tolerance, 0, _ROUGH)
         for again in range(_MOST_ROUNDS):
             if weigh or again:
                 self._weigh(self.whitens)
-            count = len(self.fit)
+            count, before = len(self.fit), self.fit.explained
             self._refine(tolerance, self.threshold / 2, steps)
             while len(self.fit) and len(fewer := self._pruned()) < len(self.fit):
                 self.fit = fewer
                 self._refine(tolerance, self.threshold / 2, steps)
-            if len(self.fit) == count:
+            # A background that was fitted to paths far from their place has to be fitted again.
+            moved = again < _MOST_REFITS and self.fit.explained - before > self.threshold + 1e-6 * before * self._single
+            if len(self.fit) == count and not moved:
                 return
             self._last_search = None
+
+    def _is_much_quieter(self) -> bool:
+        return self.residual.white().bands[0].background.noise < self.weighting.bands[0].background.noise / 4
 
     def _pruned(self) -> Fit:
         fit = self.fit

@@ -58,13 +58,14 @@ def diffuse_part(residual: Residual, weighting: Weighting, can_tell: bool) -> Di
         for band, share in zip(bands, shares, strict=True)
         for mode in band.background.modes
     ]
-    dense, frozen = float(excess @ shares), np.nan
-    dense *= bool(modes) or dense > 0.05 * noise
-    if dense > 0 and count > 1:
+    modelled, frozen = float(excess @ shares), np.nan
+    dense = residual.white().bands[0].background.noise - noise
+    if dense <= 0 or not (modes or modelled > 0.05 * noise):
+        return Diffuse(noise * power, 0.0, (), np.nan)
+    if count > 1:
         in_mean = np.abs(weighting.basis.to_modes(np.ones(count, complex), 0)) ** 2 / count
         of_mean = sum(each * in_mean[band.modes].sum() for band, each in zip(bands, excess, strict=True))
-        frozen = float(np.clip((of_mean / dense - 1) / (count - 1), 0, 1))
-    dense = max(residual.white().bands[0].background.noise - noise, 0) if dense else 0.0
+        frozen = float(np.clip((of_mean / modelled - 1) / (count - 1), 0, 1))
     return Diffuse(noise * power, dense * power, tuple(sorted(modes, key=lambda mode: -mode.power)), frozen)
 
 

@@ -40,7 +40,7 @@ def track_paths(sightings: Sequence[Sighting], circular: np.ndarray, gap: int) -
         old, new = _pairs(np.nansum((offset / now.gates[:, None]) ** 2, axis=0))
         numbers, rates = np.full(now.values.shape[1], -1), np.zeros_like(now.values)
         numbers[new] = number[old]
-        rates[:, new] = rate[:, old] + _RATE_GAIN * np.nan_to_num(offset[:, old, new]) / elapsed[old]
+        rates[:, new] = rate[:, old] + _RATE_GAIN * np.nan_to_num(offset[:, old, new]) / np.maximum(elapsed[old], 1e-12)
         births = np.flatnonzero(numbers < 0)
         numbers[births], born = born + np.arange(len(births)), born + len(births)
         found.append(numbers)

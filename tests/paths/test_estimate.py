@@ -109,6 +109,15 @@ def test_noise_holds_no_paths_and_no_noise_no_ghosts():
     assert all_found(truth, estimate_paths(synthesise(truth, SMALL), SMALL), {k: v / 1000 for k, v in FINE.items()})
 
 
+@pytest.mark.parametrize("snr_db", [40, 60, 80])
+def test_a_small_record_stays_at_the_bound_when_the_noise_is_faint(snr_db):
+    sounder = sounder_of(snapshots=6, rx=4, tx=3, tones=48)
+    truth, h, noise = scene(0, 2, sounder, snr_db)
+    found, bound = estimate_paths(h, sounder), cramer_rao(truth, sounder, noise, STEPS)
+    assert all_found(truth, found, {name: 4 * bound[name][:, None] for name in STEPS})
+    assert not found.diffuse.modes
+
+
 def test_false_alarms_are_no_more_than_stated_nor_far_fewer():
     rng, sounder = np.random.default_rng(0), Sounder(np.arange(128) * 1e6, None, SMALL.rx)
     alarms = [

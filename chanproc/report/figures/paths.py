@@ -91,7 +91,7 @@ def _profile(figure: Figure, view: MeasurementView) -> str:
         margin = 0.25 * np.ptp(occupied) + 5 * (delay[1] - delay[0])
         axes.set_xlim(max(delay[0], occupied[0] - margin), min(delay[-1], occupied[-1] + 2 * margin))
     axes.set(xlabel=_LABELS["delay_ns"], ylabel="Power (dB)", ylim=(floor - 10, top + 4))
-    axes.legend(loc="upper right")
+    figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=1.4)
     return f"Window {view.window}."
 
 

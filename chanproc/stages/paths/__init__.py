@@ -217,5 +217,5 @@ STAGE = Stage(
         "B. H. Fleury, M. Tschudin, R. Heddergott, D. Dahlhaus and K. I. Pedersen, Channel parameter estimation in "
         "mobile radio environments using the SAGE algorithm, IEEE J. Sel. Areas Commun. 17(3), 434-450, 1999.",
     ),
-    cost=Cost(each=0.1, per_megabyte=0.04),
+    cost=Cost(each=0.1, per_megabyte=0.08),
 )

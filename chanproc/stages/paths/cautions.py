@@ -20,6 +20,8 @@ def cautions(inputs: Inputs[PathSettings], sounder: Sounder, found: Mapping[str,
     if "error" in found:
         yield from _of_fit(inputs.settings, found)
         yield from _of_aliases(inputs, found)
+    if sounder.switching is not None and "doppler_cell" not in found:
+        yield "Switching times are not used without Doppler shifts. The angles of moving paths may be bent."
 
 
 def _of_set_up(inputs: Inputs[PathSettings], sounder: Sounder) -> Iterator[str]:
@@ -31,8 +33,6 @@ def _of_set_up(inputs: Inputs[PathSettings], sounder: Sounder) -> Iterator[str]:
             yield f"{end} array: a far-field pattern tells nothing of range, so its wavefronts are taken as plane."
     if not inputs.setup.coherent:
         yield "The snapshots are not coherent: delays have the timing of each window's first, and there is no Doppler."
-    if sounder.switching is not None and (inputs.channel.times is None or not inputs.setup.coherent):
-        yield "Switching times are not used without Doppler shifts. The angles of moving paths may be bent."
 
 
 def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator[str]:

@@ -16,10 +16,12 @@ from chanproc.campaign.jobs import (
     CAMPAIGN_RULES,
     RUN_PATH,
     Outcome,
+    intact_record,
     manifest_path,
     order_path,
     page_record_path,
     read_json,
+    states_of,
     write_manifest,
 )
 from chanproc.campaign.workers import Progress, side_by_side
@@ -83,14 +85,11 @@ def _pages(order: dict[str, Any], results: Path, workers: int, progress: Progres
     opened, settings = Results(results), ReportSettings(**order["settings"])
 
     def page(task: dict[str, str]) -> list[Path]:
-        record = results / page_record_path(task["id"])
-        drawn = read_json(record) if record.exists() else {"key": ""}
-        if drawn["key"] != task["key"] or not all((results / file).exists() for file in drawn["files"]):
-            record.unlink(missing_ok=True)
-            files = [
-                (results / file).relative_to(results).as_posix() for file in write_page(opened, task["id"], settings)
-            ]
-            write_json(record, drawn := {"key": task["key"], "files": files})
+        record = page_record_path(task["id"])
+        if (drawn := intact_record(results, record)) is None or drawn["key"] != task["key"]:
+            (results / record).unlink(missing_ok=True)
+            drawn = {"key": task["key"], "files": states_of(results, write_page(opened, task["id"], settings))}
+            write_json(results / record, drawn)
         progress.finished(1 / len(order["tasks"]))
         return [Path(file) for file in drawn["files"]]
 

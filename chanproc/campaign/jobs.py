@@ -129,19 +129,34 @@ def read_json(path: Path) -> Any:
 def state_of(results: Path, name: str) -> list[int] | None:
     """What tells whether a result is still as it was written; None if it is gone.
 
-    A file of the report only has to be there, as two jobs write its overview.
+    The campaign's pages and figures only have to be there, as two jobs write them.
     """
     try:
         status = os.stat(f"{results}/{name}")  # noqa: PTH116 (a run looks at each result, and pathlib is slow)
     except OSError:
         return None
-    return [] if name.startswith("report/") else [status.st_size, status.st_mtime_ns]
+    is_shared = name.startswith("report/") and not name.startswith("report/measurements/")
+    return [] if is_shared else [status.st_size, status.st_mtime_ns]
+
+
+def states_of(results: Path, files: list[Path]) -> dict[str, list[int] | None]:
+    names = ((results / file).relative_to(results).as_posix() for file in files)
+    return {name: state_of(results, name) for name in names}
+
+
+def intact_record(results: Path, name: str) -> dict[str, Any] | None:
+    """A manifest or a page's record, if it can be read and its files are as they were written."""
+    try:
+        record = read_json(results / name)
+        same = all(state is not None and state_of(results, file) == state for file, state in record["files"].items())
+    except (FileNotFoundError, ValueError, KeyError, AttributeError):
+        return None
+    return record if same else None
 
 
 def write_manifest(results: Path, manifest: str, files: list[Path], outcomes: dict[str, Outcome]) -> None:
     """Mark a job as done. It is due again when one of `files` is gone or has changed."""
-    names = [(results / file).relative_to(results).as_posix() for file in files]
-    states = {name: state_of(results, name) for name in names}
+    states = states_of(results, files)
     write_json(results / manifest, {"format_version": FORMAT_VERSION, "files": states, "outcomes": outcomes})
 
 

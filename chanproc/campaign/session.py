@@ -13,10 +13,10 @@ from chanproc.campaign.jobs import (
     PROGRESS_FOLDER,
     RUN_PATH,
     Job,
+    intact_record,
     order_path,
     page_record_path,
     read_json,
-    state_of,
 )
 from chanproc.errors import InputError
 from chanproc.version import FORMAT_VERSION, OUTDATED, check_format_version
@@ -30,13 +30,7 @@ def forget_incomplete(results: Path, jobs: list[Job]) -> None:
         except (OSError, ValueError):
             continue
     for job in jobs:
-        try:
-            files = dict(read_json(results / job.manifest)["files"])
-        except FileNotFoundError:
-            continue
-        except (ValueError, KeyError, TypeError):
-            files = None
-        if files is None or any(state is None or state_of(results, name) != state for name, state in files.items()):
+        if intact_record(results, job.manifest) is None:
             (results / job.manifest).unlink(missing_ok=True)
 
 
@@ -95,7 +89,7 @@ def prepare(results: Path, jobs: list[Job], context: dict[str, object]) -> None:
     shutil.rmtree(results / PROGRESS_FOLDER, ignore_errors=True)
     (results / PROGRESS_FOLDER).mkdir(parents=True, exist_ok=True)
     for job in jobs:
-        if not (path := results / order_path(job.rule, job.name)).exists():
+        if not (path := results / order_path(job.rule, job.name)).exists() or not (results / job.manifest).exists():
             write_json(path, job.order)
     stored: list[dict[str, object]] = [vars(job) | {"order": {}} for job in jobs]
     write_json(results / RUN_PATH, {"format_version": FORMAT_VERSION, "jobs": stored} | context)

@@ -142,7 +142,8 @@ def _campaign_of(workflow: Any, config: Mapping[str, Any]) -> tuple[Path, dict[s
 
 def _stop(error: Exception) -> None:
     if isinstance(error, OSError):
-        error = InputError(error.filename or "results", "to be able to write", str(error.strerror), "Check the disk.")
+        remedy = "Check the disk, or set `results` to a folder that you may write to."
+        error = InputError(error.filename or "results", "to be able to write", str(error.strerror), remedy)
     print(f"Error: {error}", file=sys.stderr)
     _exit(2)
 

@@ -68,8 +68,12 @@ def test_datasets_that_the_campaign_no_longer_has_are_not_handed_out(folder):
             results.dataset(stage, id)
 
 
-def test_pages_follow_the_name_of_the_campaign_file(folder):
+def test_a_page_follows_the_name_of_the_campaign_file_and_is_mended(folder):
     path = write_campaign(folder, campaign(report={"figures": "none"}))
     run_locally(path, "report")
     run_locally(path.rename(folder / "warehouse.yaml"), "report")
-    assert "warehouse" in (folder / "results/report/measurements/s-a/index.html").read_text()
+    page = folder / "results/report/measurements/s-a/index.html"
+    assert "warehouse" in (whole := page.read_text())
+    os.truncate(page, 100)
+    run_locally(folder / "warehouse.yaml", "report")
+    assert page.read_text() == whole

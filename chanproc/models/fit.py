@@ -25,7 +25,9 @@ _PARAMETER_COLUMNS = ("group", "model", "parameter", "value", "std", "note")
 def fit_campaign(tables: Mapping[str, pd.DataFrame], settings: ModelsSettings) -> dict[str, pd.DataFrame]:
     """The campaign-wide rows of `parameters`, and the tables `statistics` and `shares`."""
     rows: dict[str, list[dict[str, Any]]] = {"parameters": [], "statistics": [], "shares": []}
-    for group in groups_of(tables, settings):
+    groups = groups_of(tables, settings)
+    while groups:
+        group = groups.pop(0)  # each holds a copy of its rows, which must not outlast its fits
         naming = {"source": group.source, "group": group.name}
         rows["parameters"] += [naming | vars(estimate) for fit in FITS for estimate in fit(group)]
         rows["statistics"] += [naming | row for row in statistics(group)]

@@ -18,7 +18,7 @@ def main() -> None:
         print(f"{name:24} {sum(map(bool, found))} of {len(found)} with a crossing")
     print(f"\nof {CROSSED} records; RMS error (mean reported deviation)")
     print(f"depth  peak of q  found  more  {'time (s)':16}{'depth (dB)':16}{'duration (s)':16}peak of q (dB)")
-    for depth, rise in ((0, 35), (1, 25), (3, 30), (3, 35), (3, 40), (10, 35)):
+    for depth, rise in ((0, 35), (0, 40), (1, 25), (3, 30), (3, 35), (3, 40), (10, 35)):
         fits, more = [], 0
         for _ in range(CROSSED):
             power = np.abs(scenes.crossed(rng, 5.2, depth, rise)) ** 2

@@ -15,22 +15,28 @@ def hann(length: int) -> FloatArray:
 def doppler_transform(frames: ComplexArray, steps: FloatArray | None = None) -> ComplexArray:
     """X(k) = sum_n w_n x_n exp(-j 2 pi k t_n / M) of ``frames[frame, series, M]``, at ``fftshift(fftfreq(M))``.
 
-    `steps` [frame, M] holds the times t_n in snapshot intervals, where they are uneven. Missing samples count as zero.
+    `steps` [frame, M] holds the times t_n in snapshot intervals, where they are uneven. Missing samples count as
+    the frame's mean, which is transformed apart, or else a static path would leak to every shift.
     |X|^2 sums over k to the mean power. A series is NaN in a frame that lacks more than a quarter of it.
     """
     length = frames.shape[-1]
     taper, present = hann(length), np.isfinite(frames)
     weight = present @ taper**2
     scale = np.where(weight >= 0.75 * np.sum(taper**2), 1 / np.sqrt(length * np.maximum(weight, 1e-9)), np.nan)
+    since = np.arange(length, dtype=float)[None] if steps is None else steps - steps[:, :1]
+    uneven = np.flatnonzero(np.abs(since - np.arange(length)).max(axis=1) > 0.05)
+    if present.all() and not len(uneven):
+        return np.fft.fftshift(np.fft.fft(frames * taper), axes=-1) * scale[..., None]
     tapered = np.where(present, frames, 0) * taper
+    steady = (tapered.sum(axis=-1) / np.maximum(present @ taper, 1e-9))[..., None]
+    tapered -= steady * present * taper
     spectra = np.fft.fftshift(np.fft.fft(tapered), axes=-1)
-    if steps is not None:
-        steps = steps - steps[:, :1]
-        for frame in np.flatnonzero(np.abs(steps - np.arange(length)).max(axis=1) > 0.05):
-            turn = -2j * np.pi * steps[frame] / length
-            kernel = np.vander(np.exp(turn), length, increasing=True)
-            spectra[frame] = (tapered[frame] * np.exp(-turn * (length // 2))) @ kernel
-    return spectra * scale[..., None]
+    for frame in uneven:
+        turn = -2j * np.pi * since[frame] / length
+        kernel = np.vander(np.exp(turn), length, increasing=True)
+        spectra[frame] = (tapered[frame] * np.exp(-turn * (length // 2))) @ kernel
+    line = np.fft.fftshift(np.fft.fft(taper)) / np.sqrt(length * np.sum(taper**2))
+    return spectra * scale[..., None] + steady * line
 
 
 class ShortTime:

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from chanproc.channel import FloatArray
 from chanproc.errors import NotEstimable
 from chanproc.los.blockage_model import shadowing_db
-from chanproc.los.dips import FEWEST_SAMPLES, block_means, find_dips, moving_mean, usual_level
+from chanproc.los.dips import FEWEST_SAMPLES, block_means, fast_scatter, find_dips, find_swell, moving_mean, usual_level
 from chanproc.los.fitting import Fitted, Solution, solve
+from chanproc.los.trains import find_train
 
 _EDGES = (0.3, 4.0)
+_USUAL_EDGE, _EDGE_SPREAD = 0.75, 0.4  # the spread is that of ln u; the paper finds u from 0.5 to 1
 _SPAN = 4.0  # durations on each side of a crossing that its fit covers
 _OVER_RESIDUAL = 5.0
 _OVER_RISES = 1.7  # fading also rises, by as much as it dips
@@ -47,31 +49,64 @@ def find_crossings(times: FloatArray, power: FloatArray, least_depth_db: float =
     """The crossings in the LOS's power over time, in order.
 
     g(t) is fitted by least squares to the level in dB, whose mean is the level of the steady part once K exceeds
-    about 2. A dip is a crossing if it stands out of the whole record, lies wholly inside it, and is several times
+    about 2. A dip is a crossing if it stands out of the whole record, has both slopes inside it, and is several times
     deeper than what the fit leaves unexplained around it. Fading has no steady level, and so no crossings.
     """
     present = np.isfinite(power) & (power > 0)
     if present.sum() < FEWEST_SAMPLES:
         raise NotEstimable(f"fewer than {FEWEST_SAMPLES} snapshots")
     times, level = times[present], 10 * np.log10(power[present], dtype=float)
+    crossings = _sound_fits(times, level, _from_dips(times, level, least_depth_db), least_depth_db)
+    train = find_train(times, level, least_depth_db)
+    if len(train) > len(crossings):
+        guesses = [Crossing(*map(Fitted, (*dip, float(np.median(level)), 0.0))) for dip in train]
+        crossings = max(crossings, _sound_fits(times, level, guesses, least_depth_db), key=len)
+    crossings = crossings or _within_swell(times, level, least_depth_db)
+    return sorted(crossings, key=lambda crossing: crossing.time_s.value)
+
+
+def _from_dips(times: FloatArray, level: FloatArray, least_depth_db: float) -> list[Crossing]:
+    """A first guess for each dip that stands out of the usual level."""
     usual = usual_level(times, level)
     dips = find_dips(10 ** ((level - usual) / 20), 1 - 10 ** (-least_depth_db / 20))
     if 4 * sum(dip.stop - dip.start for dip in dips if dip.score < _UNMISTAKABLE) > len(level):
         return []  # dips so common are fading
-    crossings = []
+    guesses = []
     for dip in dips:
         start, stop = times[dip.start], times[dip.stop]
         depth = -20 * np.log10(max(1 - dip.drop, 0.01))
-        guess = ((start + stop) / 2, depth, 1.6 * (stop - start), 0.75, usual[dip.start], 0.0)
-        crossings.append(Crossing(*map(Fitted, guess)))
+        guess = ((start + stop) / 2, depth, 1.6 * (stop - start), _USUAL_EDGE, usual[dip.start], 0.0)
+        guesses.append(Crossing(*map(Fitted, guess)))
+    return guesses
+
+
+def _sound_fits(times: FloatArray, level: FloatArray, crossings: list[Crossing], least_db: float) -> list[Crossing]:
+    """Fit the guesses and drop those that prove unsound, until all that are left are sound."""
     while crossings:
         rest = _fit_in_turn(times, level, crossings)
-        sound = [crossing for crossing in crossings if _is_sound(crossing, times, rest, usual, least_depth_db)]
+        usual = usual_level(times, rest)
+        sound = [crossing for crossing in crossings if _is_sound(crossing, times, rest, usual, least_db)]
         sound = [crossing for crossing in sound if not any(_is_part_of(crossing, other) for other in sound)]
         if len(sound) == len(crossings):
             break
         crossings = sound
-    return sorted(crossings, key=lambda crossing: crossing.time_s.value)
+    return crossings
+
+
+def _within_swell(times: FloatArray, level: FloatArray, least_depth_db: float) -> list[Crossing]:
+    """A dip in the middle of a swell of the random power, q(t). As that tells where to look, less evidence will do."""
+    if not (swell := find_swell(10 ** ((level - level.max()) / 20))):
+        return []
+    middle, before, after = np.interp(swell[0] + swell[1] * np.array([0, -0.5, 0.5]), np.arange(len(times)), times)
+    width, calm = after - before, (times < before) | (times > after)
+    crossing = Crossing(*map(Fitted, (middle, 2.0, width / 3.5, _USUAL_EDGE, np.median(level[calm]), 0.0)))
+    crossing = _fit_shadowing(times, level, crossing)
+    depth = crossing.depth_db
+    fits = abs(crossing.time_s.value - middle) < width / 12 and crossing.duration_s.value > width / 7
+    if not (fits and depth.value > max(least_depth_db, 2 * depth.std, 2 * np.std(level[calm]))):
+        return []
+    note = "found by the rise of the random power; the dip alone hardly stands out of the fading"
+    return [replace(crossing, depth_db=replace(depth, note=note))]
 
 
 def _fit_in_turn(times: FloatArray, level: FloatArray, crossings: list[Crossing]) -> FloatArray:
@@ -94,13 +129,19 @@ def _fit_in_turn(times: FloatArray, level: FloatArray, crossings: list[Crossing]
 
 
 def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Crossing:
+    """Where the level fluctuates too much to tell u, it is held near its usual value; else one fade would be fitted."""
     if len(times) < 12:
         return guess
     middle, duration, base = guess.time_s.value, guess.duration_s.value, guess.unobstructed_db.value
     offsets, level = (block_means(x, -(-len(times) // _MOST_POINTS)) for x in (times - middle, level))
 
+    reach = max(1, int(np.sum(np.abs(offsets) < duration / 2)) // 5)
+    left = (level - guess.shadowing_db(offsets + middle))[np.abs(offsets) < duration]
+    pull = fast_scatter(left, max(1, reach // 2)) / _EDGE_SPREAD
+
     def residuals(p: FloatArray) -> FloatArray:
-        return level - shadowing_db(offsets - p[0], *p[1:4]) - p[4] - p[5] * (offsets - p[0])
+        unexplained = level - shadowing_db(offsets - p[0], *p[1:4]) - p[4] - p[5] * (offsets - p[0])
+        return np.append(unexplained, pull * np.log(p[3] / _USUAL_EDGE))
 
     fit = solve(
         residuals,
@@ -113,8 +154,9 @@ def _fit_shadowing(times: FloatArray, level: FloatArray, guess: Crossing) -> Cro
             (-10 / duration, guess.trend_db_per_s.value, 10 / duration),
         ],
     )
+    fit = Solution(fit.values, fit.residuals[:-1], fit.jacobian[:-1])
     values = fit.values + np.array([middle, 0, 0, 0, 0, 0])
-    deviations = _robust_deviations(fit, max(1, int(np.sum(np.abs(offsets) < duration / 2)) // 5))
+    deviations = _robust_deviations(fit, reach)
     fitted = [Fitted(float(value), float(std)) for value, std in zip(values, deviations, strict=True)]
     if not 1.01 * _EDGES[0] < values[3] < 0.99 * _EDGES[1] or _misfits(fit, offsets):
         note = "the dip has another shape than g(t), so this describes it only roughly"
@@ -146,11 +188,12 @@ def _robust_deviations(fit: Solution, reach: int) -> FloatArray:
 def _is_sound(
     crossing: Crossing, times: FloatArray, rest: FloatArray, usual: FloatArray, least_depth_db: float
 ) -> bool:
-    """`rest` is the level less all crossings, and `usual` the line through the whole record's level."""
+    """`rest` is the level less all crossings, and `usual` the line through it."""
     depth, span = crossing.depth_db, crossing.near(times, _SPAN)
-    inside, clear = crossing.near(times, 0.5), crossing.near(times, 0.75)
+    inside, core, clear = (crossing.near(times, durations) for durations in (0.5, 0.4, 0.75))
     samples = inside.stop - inside.start
-    if samples < 5 or clear.start == span.start or clear.stop == span.stop:
+    sides = [side for side in ((span.start, clear.start), (clear.stop, span.stop)) if side[0] < side[1]]
+    if samples < 5 or not sides or core.start == span.start or core.stop == span.stop:
         return False
     tries = min(len(times) / samples, 1000)
     if not depth.value >= max(least_depth_db, 1.4 * np.sqrt(2 * np.log(tries)) * depth.std):
@@ -168,7 +211,7 @@ def _is_sound(
 
     wide = crossing.near(times, 4 * _SPAN)
     shortfall = max(1.0, 2 * _SPAN * samples / len(baseline))  # a record that ends early is less evidence of calm
-    flanks = max(scatter(span.start, clear.start), scatter(clear.stop, span.stop))
+    flanks = max(scatter(*side) for side in sides) * (3 - len(sides))
     return bool(
         drop > _OVER_RESIDUAL * max(scatter(span.start, span.stop), shortfall**2 * flanks)
         and drop > _OVER_RISES * unexplained(wide.start, wide.stop, usual[wide]).max()

@@ -33,6 +33,12 @@ def block_means(values: FloatArray, length: int) -> FloatArray:
     return values[: len(values) // length * length].reshape(-1, length).mean(axis=1)
 
 
+def fast_scatter(values: FloatArray, length: int) -> float:
+    """The deviation of white noise whose means over `length` samples are as rough. A smooth course hardly counts."""
+    bends = np.abs(np.diff(block_means(values, length), 2))
+    return float(np.median(bends) / 0.6745 * np.sqrt(length / 6)) if len(bends) else 0.0
+
+
 def usual_level(times: FloatArray, level: FloatArray) -> FloatArray:
     """A straight line through the medians of the first and last third, with half of the levels above it."""
     third = len(level) // 3
@@ -55,6 +61,23 @@ def find_dips(amplitude: FloatArray, least_drop: float) -> list[Dip]:
             taken[dip.start : dip.stop] = True
             dips.append(dip)
     return dips
+
+
+def find_swell(amplitude: FloatArray) -> tuple[float, float] | None:
+    """The middle and the width, in samples, of a stretch in which the fast fluctuation is 15 dB or more above the rest.
+
+    The width is that at half of the rise in dB. None unless there is one such stretch, wholly inside the record.
+    """
+    block = max(8, len(amplitude) // 64)
+    if len(amplitude) < 32 * block:
+        return None
+    rough = moving_mean(10 * np.log10(block_means(np.diff(amplitude, 2) ** 2, block) + 1e-30), 3)
+    low, high = np.quantile(rough, (0.1, 0.9))
+    excess = np.maximum(rough - (low + high) / 2, 0)
+    raised = np.flatnonzero(excess)
+    if high - low < 15 or excess[0] or excess[-1] or len(raised) < 0.85 * (raised[-1] - raised[0]):
+        return None
+    return float((np.average(raised, weights=excess[raised]) + 1.5) * block + 1), float(len(raised) * block)
 
 
 def _dips_at(amplitude: FloatArray, length: int, least_drop: float) -> list[Dip]:

@@ -81,8 +81,10 @@ def fit_residual_spectrum(spectrogram: Spectrogram, time: float, duration: float
     still = solve(residuals, static)
     moving = solve(residuals, static + _echo_start(power - quiet, offsets, spectrogram.dopplers, duration))
     scatter = _OVERLAP**2 * moving.cost / power.size
-    seen = still.cost - moving.cost > 100 * scatter and _named(moving)["moving_power_db"].std < 2
-    found = _named(moving if seen else still)
+    echo = _named(moving)
+    lasting = echo["peak_width_s"].value > 3 * echo["peak_width_s"].std
+    seen = still.cost - moving.cost > 100 * scatter and echo["moving_power_db"].std < 2 and lasting
+    found = echo if seen else _named(still)
     if found["static_power_db"].std > 2:
         found |= dict.fromkeys(_NAMES[:2], Fitted(note="no static part stands out of the noise"))
     elif (spread := found["static_spread_hz"]).value < resolution / 4:

@@ -50,9 +50,40 @@ def find_arrivals(
     snapshots = np.add.reduceat(tapered.usable, starts, dtype=np.int64)
     power = np.add.reduceat(tapered.power(transform_size(h.shape[-1])), starts) / np.maximum(snapshots, 1)[..., None]
     profile = DelayProfile.of(power, snapshots, tapered, spacing, range_db)
-    delay = profile.first_delay() if rule == "first" else profile.strongest_delay()
+    delay = _first_delay(profile, tapered, starts) if rule == "first" else profile.strongest_delay()
     noise = np.where(snapshots > 0, profile.noise.level / tapered.noise_gain, np.nan)
     return Arrivals(delay, noise, profile.noise.uncertainty)
+
+
+def _first_delay(profile: DelayProfile, tapered: Tapered, starts: IntArray) -> FloatArray:
+    """The first peak, or a weaker path just before it that shows only as a shoulder on its main lobe.
+
+    A single path leaves nothing at the first null of its lobe. Where there is power, the peak's path is taken out of
+    each snapshot, and a peak of the rest counts if it is nearly as early as that null.
+    """
+    delay, size, tones = profile.first_delay(), profile.power.shape[-1], len(tapered.taper)
+    lobe = squared(np.fft.rfft(tapered.taper, 16 * tones))
+    null = np.argmax(np.diff(lobe) > 0) / (16 * tones)
+    shares = np.nan_to_num(delay) / profile.period
+    at_null = np.round((shares - null) * size).astype(int) % size
+    shoulder = np.take_along_axis(profile.power, at_null[..., None], axis=-1)[..., 0] > profile.threshold
+    shoulder &= np.isfinite(delay)
+    if not shoulder.any():
+        return delay
+    turns, leads = 2j * np.pi * np.arange(tones), null * np.linspace(0.85, 1.5, 27)
+    kernel = np.exp(-np.outer(turns, leads))
+    sweeps, usable = tapered.values.reshape(len(tapered.values), -1, tones), tapered.usable
+    stops = np.r_[starts[1:], len(sweeps)]
+    for run, links in enumerate(shoulder.reshape(len(starts), -1)):
+        if not links.any():
+            continue
+        own, at = slice(starts[run], stops[run]), (run, shoulder[run])
+        centred = sweeps[own, links] * np.exp(np.outer(shares[at], turns))
+        without = centred - centred.sum(axis=-1, keepdims=True) * tapered.taper
+        rest = squared(without @ kernel).sum(axis=0)
+        best, above = rest.argmax(axis=-1), rest.max(axis=-1) > profile.threshold[at] * usable[own].sum(axis=0)[at[1]]
+        delay[at] -= np.where(above & (best > 0), leads[best], 0) * profile.period
+    return delay
 
 
 def path_response(delay: NDArray, offsets: FloatArray) -> ComplexArray:

@@ -25,6 +25,7 @@ from chanproc.stages.base import Cost, Inputs, Stage
 from chanproc.stages.columns import LINKS, Column
 
 _LEAST_RANGE_DB = 5.0
+_AMPLE_RANGE_DB = 20.0  # cut there, an exponential profile keeps about nine tenths of its spread
 _LEAST_SHARE = 0.9
 _NOTABLE = 1e-3  # share of the power
 _LINK_PROFILE_BYTES = (2**22, 2**26)  # always, and at most; between them, a sixteenth of the recording
@@ -142,7 +143,7 @@ def _resolve(
     try:
         values |= _poles(inputs, window, spacing, sound)
     except NotEstimable as reason:
-        notes[sound & (notes == "")] = f"no AR model: {reason}"
+        _add_note(notes, sound, f"no AR model: {reason}")
     if coherent and window.times is not None and sound.any():
         first, last = profile.extent()
         margin = 4 * profile.period / len(profile.taper)
@@ -181,9 +182,15 @@ def _statistics(
     for level in (50, 90):
         missing = np.isnan(values[f"coherence_bandwidth_{level}"])
         notes[missing] = f"the frequency correlation stays above {level / 100} up to {widest:.4g} MHz"
+    cramped = (span < 10 ** (_AMPLE_RANGE_DB / 10)) & (profile.noise.threshold >= profile.threshold)
+    _add_note(notes, cramped, f"noise leaves under {_AMPLE_RANGE_DB:g} dB of range, so the spread may be too short")
     notes[~sound] = f"the profile's peak is less than {_LEAST_RANGE_DB:g} dB above the noise threshold"
     notes[~live] = "half of the tones or more are missing"
     return values, sound
+
+
+def _add_note(notes: NDArray, links: BoolArray, note: str) -> None:
+    notes[links] = [f"{known}; {note}" if known else note for known in notes[links]]
 
 
 def _poles(inputs: Inputs[DelaySettings], window: Window, spacing: float, sound: BoolArray) -> dict[str, NDArray]:
@@ -252,7 +259,7 @@ STAGE = Stage(
         Column(LINKS, "delay_pole_1_radius", "Its radius: 1 for a single path, less for a wider cluster."),
         Column(LINKS, "delay_pole_2_ns", "Delay of the next pole."),
         Column(LINKS, "delay_pole_2_radius", "Its radius."),
-        Column(LINKS, "delay_note", "Why a delay figure is missing."),
+        Column(LINKS, "delay_note", "Why a delay figure is missing, or what to know about it."),
     ),
     uses=("coherent",),
     references=(

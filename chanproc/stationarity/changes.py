@@ -128,7 +128,9 @@ class Detector:
         """Whether the step into each tail is far larger than the steps in the stretch before it, or after it.
 
         A step is the difference in amplitude between neighbouring estimates. With k earlier steps and F the ratio
-        of the squared sizes, k ln(1 + F / k) is close to a chi-square over its degrees.
+        of the squared sizes, k ln(1 + F / k) is close to a chi-square over its degrees. A change that sets in
+        gradually disturbs the steps next to it, so it is also held against the far half of the stretch before it, and
+        a passing one against the far halves of both.
         """
         reach = -(-length // stride)
         if length not in self._steps:
@@ -138,14 +140,22 @@ class Detector:
         sums = self._steps[length]
         own, count = tails // stride - reach, len(sums) - 1
         size = (sums[own + 1] - sums[own]).sum(axis=1)
-        before = np.maximum(own - _QUIET_LENGTHS * reach, -(-first // stride)), own - reach
-        after = own + reach + 1, np.minimum(own + _QUIET_LENGTHS * reach, count)
+        earliest, latest = np.maximum(own - _QUIET_LENGTHS * reach, 0), np.minimum(own + _QUIET_LENGTHS * reach, count)
+        since = np.maximum(earliest, -(-first // stride))
+        far_after = (own + latest + 1) // 2, latest
+        references = (
+            [(since, own - reach)],
+            [(own + reach + 1, latest)],
+            [(since, (since + own) // 2)],
+            [(earliest, (earliest + own) // 2), far_after],
+        )
         jumps = np.zeros(len(tails), bool)
-        for start, stop in (before, after):
-            known = np.flatnonzero(stop - start >= 2 * reach)
-            steps_in = (stop - start)[known]
-            usual = (sums[stop[known]] - sums[start[known]]) / steps_in[:, None] + 1e-30
-            ratio, independent = size[known] / usual.sum(axis=1), steps_in / reach
+        for stretches in references:
+            start, stop = np.swapaxes(stretches, 0, 1)
+            known = np.flatnonzero(np.all((stop - start) * len(stretches) >= 2 * reach, axis=0))
+            steps_in = (stop - start)[:, known]
+            usual = np.max((sums[stop[:, known]] - sums[start[:, known]]) / steps_in[..., None], axis=0) + 1e-30
+            ratio, independent = size[known] / usual.sum(axis=1), steps_in.sum(axis=0) / reach
             limit = _chi_square_limit(usual.sum(axis=1) ** 2 / _dot(usual, usual) / 3)
             jumps[known] |= (ratio > _LEAST_JUMP**2) & (independent * np.log1p(ratio / independent) > limit)
         return jumps

@@ -83,6 +83,11 @@ def test_a_tail_under_the_threshold_is_told_and_still_limits_the_coherence_bandw
     assert row["coherence_bandwidth_90_mhz"] < 2
 
 
+def test_a_spread_that_noise_cuts_short_carries_a_note(rng):
+    assert "too short" in link(noisy(rng, exponential(rng, 10, 10, 5), 10))[0]["delay_note"]
+    assert link(noisy(rng, exponential(rng, 10, 10, 5), 30))[0]["delay_note"] == ""
+
+
 @pytest.mark.parametrize("own_gaps", [False, True])
 def test_missing_tones_do_not_leak(rng, own_gaps):
     h = noisy(rng, np.tile(path(20.5) + 0.5 * path(30.5), (4, 1)), 45)

@@ -40,7 +40,16 @@ def test_a_step_is_no_crossing(rng):
 
 
 @pytest.mark.parametrize(
-    "events", [[(0.9, 3, 1)], [(4, 3, 1), (5.6, 4, 1)], [(2, 3, 1), (5, 4, 1), (8, 2, 1)], [(3, 25, 1), (7, 2, 0.3)]]
+    "events",
+    [
+        [(0.9, 3, 1)],
+        [(9.4, 6, 1)],
+        [(4, 3, 1), (5.6, 4, 1)],
+        [(2, 5, 1), (4, 8, 1), (6, 3, 1), (8, 6, 1)],
+        [(3, 25, 1), (7, 2, 0.3)],
+        [(3, 20, 1), (6, 2, 1)],
+        [(3, 12, 2), (7, 3, 1)],
+    ],
 )
 def test_each_crossing_is_found(rng, events):
     gain = noisy(rng, np.prod([shadow(*event) for event in events], axis=0), 45)
@@ -98,3 +107,24 @@ def test_a_narrowband_crossing_with_lost_snapshots_is_named_by_its_link(rng, has
     rows = fitted(recording(h if has_phase else np.abs(h), has_phase=has_phase, times=100 + WALK_TIMES))
     assert rows["group"]["time_s"] == "rx1 tx0 crossing 0"
     assert rows["value"][["time_s", "depth_db"]].tolist() == pytest.approx([106, 5], abs=0.15)
+
+
+def test_the_swell_of_the_random_power_leads_to_a_shallow_dip(rng):
+    found = [instants(crossed(rng, 5.2, 3, 40)) for _ in range(20)]
+    assert sum(each == pytest.approx([5.2], abs=0.3) for each in found) >= 11
+    assert sum(bool(instants(crossed(rng, 5.2, 0, 40))) for _ in range(20)) <= 2
+
+
+def test_a_window_that_mixes_a_crossing_with_calm_is_told(rng):
+    dataset = recording(noisy(rng, shadow(5, 3), 30))
+    assert "mix the two" in run_stage("los", dataset)[2][0]
+    assert not run_stage("los", dataset, windows=[(start, start + 50) for start in range(0, 1000, 50)])[2]
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+@pytest.mark.parametrize("lost", [slice(400, 420), slice(3, None, 37)])
+def test_lost_snapshots_are_no_echo(rng, lost, stamped):
+    h = noisy(rng, shadow(5, 6)[:, None] * path(7) + 0.3 * path(20), 30)
+    h[lost] = np.nan
+    kept = np.isfinite(h[:, 0]) | (not stamped)
+    assert np.isnan(fitted(recording(h[kept], times=WALK_TIMES[kept]))["value"]["moving_power_db"])

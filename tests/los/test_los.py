@@ -37,6 +37,14 @@ def test_the_first_path_need_not_be_the_strongest(rng):
     assert link(h, path="strongest")["los_delay_ns"] / TAP_NS == pytest.approx(16.5, abs=0.02)
 
 
+@pytest.mark.parametrize("phase", [1, 1j, -1])
+@pytest.mark.parametrize("level_db", [-10, -20])
+def test_a_weak_first_path_two_taps_before_the_strongest(rng, level_db, phase):
+    row = link(noisy(rng, np.tile(10 ** (level_db / 20) * phase * path(10.3) + path(12.3), (3, 1)), 35))
+    assert row["los_delay_ns"] / TAP_NS == pytest.approx(10.3, abs=0.2)
+    assert row["k_los_db"] == pytest.approx(level_db, abs=1.3)
+
+
 @pytest.mark.parametrize("taps", [-2.2, 0.0, 0.5, 63.5, 110.1])
 def test_a_side_lobe_is_no_path(taps):
     h = path(taps) + 0.9 * path(taps + 7.3)

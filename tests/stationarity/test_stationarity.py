@@ -96,6 +96,11 @@ def test_a_drifting_path_gives_regions_of_about_one_tap(rng):
     assert len(found) >= 7
 
 
+def test_a_blockage_that_sets_in_gradually_gets_its_own_window(rng):
+    h = noisy(rng, scenes.shadow(5, 10)[:, None] * path(5.3) + 0.2 * path(20), 25)
+    assert cuts(h) == pytest.approx([455, 545], abs=10)
+
+
 def test_slow_drift_is_told_and_the_plain_rule_cuts_it_every_5_db():
     ramp = recording(10 ** (-np.arange(1000) / 1000))
     _, tables, warnings = run_stage("stationarity", ramp, settings={"method": "power"})

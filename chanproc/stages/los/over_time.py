@@ -55,7 +55,22 @@ def over_time(inputs: Inputs[LosSettings], course: Course, frames: Frames) -> di
     variables["crossings"] = variable((), len(events), long_name="crossings of the LOS, over all links")
     if events:
         variables |= _event_variables(events, course, frames)
+        _warn_of_long_windows(inputs, [values for _, _, values in events])
     return variables | (parameter_variables(parameters) if parameters else {})
+
+
+def _warn_of_long_windows(inputs: Inputs[LosSettings], crossings: list[dict[str, Fitted]]) -> None:
+    assert inputs.channel.times is not None
+    first, last = inputs.channel.times[np.array(inputs.windows) - (0, 1)].T
+    for crossing in crossings:
+        instant, duration = crossing["time_s"].value, crossing["duration_s"].value
+        if np.any((first < instant + duration) & (last > instant - duration) & (last - first > 2 * duration)):
+            inputs.warn(
+                "A window holds both undisturbed time and a crossing of the LOS or its flanks, so its fading and "
+                "Doppler figures mix the two. The blockage fits are not affected. For those figures, use the "
+                "stationarity method `fixed` with windows of about half the crossing's duration."
+            )
+            return
 
 
 def _spectrogram(series: NDArray, frames: Frames) -> NDArray:
@@ -96,17 +111,22 @@ def _events(
         random = fit_random_power(times, power, crossings, number, noise)
         values = {f.name: getattr(fit, f.name) for fit in (crossing, random) for f in fields(fit)}
         if residual is not None:
-            values |= _echo(residual, frames, crossings, number)
+            values |= _echo(residual, course.gain[:, link], frames, crossings, number)
         elif inputs.channel.shape[-1] == 1 and inputs.channel.has_phase and inputs.setup.coherent:
             values |= _narrowband_echo(course.gain[:, link], frames, crossings, number)
         events.append((link, number, values))
     return events
 
 
-def _echo(spectra: NDArray, frames: Frames, crossings: list[Crossing], number: int) -> dict[str, Fitted]:
+def _echo(spectra: NDArray, gain: NDArray, frames: Frames, crossings: list[Crossing], number: int) -> dict[str, Fitted]:
+    """A gap spreads the static paths over all shifts, like an echo, so frames with one are left out if they are few."""
     crossing, middles = crossings[number], frames.middles
     span = own_stretch(middles, crossings, number, _ECHO_SPAN)
     power = spectra[span].astype(float) / 10 ** (crossing.unobstructed_db.value / 10)
+    snapshots = frames.starts[span, None] + np.arange(frames.length)
+    gapped = np.isnan(gain[snapshots]).any(axis=1) | (np.diff(frames.times[snapshots]) > 1.5 * frames.interval).any(1)
+    if 2 * gapped.sum() < len(gapped):
+        power[gapped] = np.nan
     spectrogram = Spectrogram(power, middles[span], frames.interval)
     return fit_residual_spectrum(spectrogram, crossing.time_s.value, crossing.duration_s.value)
 
@@ -117,7 +137,7 @@ def _narrowband_echo(gain: NDArray, frames: Frames, crossings: list[Crossing], n
     steady = np.sqrt(steady_power(frames.times[span], crossings, number))
     residual = np.full(len(gain), np.nan, complex)
     residual[span] = gain[span] - steady * np.nansum(gain[span] * steady) / (np.isfinite(gain[span]) @ steady**2)
-    values = _echo(_spectrogram(residual[:, None], frames)[:, 0], frames, crossings, number)
+    values = _echo(_spectrogram(residual[:, None], frames)[:, 0], gain, frames, crossings, number)
     inseparable = Fitted(note="one tone cannot part static paths from the LOS")
     mixed = "on one tone the LOS's own random part counts as echo, which draws the Doppler track toward zero"
     return {

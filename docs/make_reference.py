@@ -1,4 +1,4 @@
-"""Writes settings.md and columns.md from the code: python -m docs.make_reference"""
+"""Writes settings.md, columns.md and model-file.md from the code: python -m docs.make_reference"""
 
 import json
 from collections.abc import Iterator
@@ -12,7 +12,11 @@ from pydantic_core import to_jsonable_python
 
 from chanproc.campaign.settings import SECTIONS, CampaignSettings, SourceSettings
 from chanproc.campaign.tables import NAMING, declared_columns
+from chanproc.models import large_scale
 from chanproc.models.fit import DESCRIPTIONS
+from chanproc.models.names import FORMS
+from chanproc.models.schema import ModelFile, SounderSettings, Value
+from chanproc.models.time_variant import FAMILY_PREFIX, FamilyValues
 
 GENERATED = "<!-- Generated from the code by `make reference`. -->"
 KINDS = {float: "number", int: "whole number", str: "text", bool: "true or false", Path: "path", dict: "names"}
@@ -53,8 +57,8 @@ def _table(header: list[str], rows: list[list[str]]) -> list[str]:
     return [*(f"| {' | '.join(row)} |" for row in cells), ""]
 
 
-def _section(name: str, model: type[BaseModel]) -> Iterator[str]:
-    kind = model.model_fields.get("kind")
+def _section(name: str, model: type[BaseModel], nested: bool = True) -> Iterator[str]:
+    kind = model.model_fields.get("kind") if nested else None
     title = f"`{name}`" + (f", kind {', '.join(_kinds(kind.annotation))}" if kind else "") if name else "Top level"
     yield from (f"## {title}", "")
     if summary := (model.__doc__ or "").strip().split("\n\n")[0]:
@@ -65,7 +69,7 @@ def _section(name: str, model: type[BaseModel]) -> Iterator[str]:
             raise ValueError(f"the setting {name}.{key} has no description")
     rows = [[f"`{k}`", ", ".join(_kinds(f.annotation)), _default(f), f.description or ""] for k, f in fields.items()]
     yield from _table(["setting", "value", "default", "meaning"], rows)
-    for key, field in fields.items():
+    for key, field in fields.items() if nested else ():
         named = ".NAME" if get_origin(field.annotation) is dict else ""
         for inner in [SourceSettings] if key == "sources" else dict.fromkeys(_models_in(field.annotation)):
             yield from _section(f"{name}.{key}{named}".lstrip("."), inner)
@@ -97,7 +101,20 @@ def columns_page() -> str:
     return "\n".join(lines)
 
 
-PAGES = {"settings.md": settings_page, "columns.md": columns_page}
+def model_file_page() -> str:
+    opening = (
+        "Every key of a file in `results/models`; any other is refused. "
+        "[Groups, models and validation](methods/models.md) says how to write one and draw from it."
+    )
+    forms: dict[str, type[BaseModel]] = {"": ModelFile, "sounder": SounderSettings, "models.MODEL.PARAMETER": Value}
+    forms |= {f"models.{name}": form for name, form in (FORMS | {f"{FAMILY_PREFIX}FAMILY": FamilyValues}).items()}
+    lines = [line for name, form in forms.items() for line in _section(name, form, nested=False)]
+    lines += ["## The models of a route", "", "[Large scale](methods/large-scale.md) explains them.", ""]
+    rows = [[f"`{model}`", ", ".join(f"`{n}`" for n in names)] for model, names in large_scale.PARAMETERS.items()]
+    return "\n".join([GENERATED, "# Model files", "", opening, "", *lines, *_table(["model", "parameters"], rows)])
+
+
+PAGES = {"settings.md": settings_page, "columns.md": columns_page, "model-file.md": model_file_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -113,6 +113,7 @@ def _campaign_jobs(
     models = _job("models", "all", {}, [tables.manifest], seconds, megabytes)
     order = {"settings": settings.validation.model_dump(mode="json"), "code": code_digest("campaign.validation")}
     validation = _job("validation", "all", order, [tables.manifest, models.manifest], 30, megabytes + 1000)
+    validation = replace(validation, pieces=settings.validation.measurements)
 
     looks = {
         "settings": settings.report.model_dump(mode="json"),

@@ -39,7 +39,7 @@ def run_job(results: Path, rule: str, name: str, workers: int = 1) -> None:
     if rule == "pages":
         files = _pages(order, results, workers, progress)
     elif rule in CAMPAIGN_RULES:
-        files = _across_campaign(rule, order, run, results)
+        files = _across_campaign(rule, order, run, results, workers)
     else:
         from chanproc.campaign.batch import run_batch
 
@@ -49,7 +49,7 @@ def run_job(results: Path, rule: str, name: str, workers: int = 1) -> None:
     write_manifest(results, manifest, files, outcomes)
 
 
-def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], results: Path) -> list[Path]:
+def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], results: Path, workers: int) -> list[Path]:
     from chanproc.results import Results
 
     if rule == "tables":
@@ -70,7 +70,7 @@ def _across_campaign(rule: str, order: dict[str, Any], run: dict[str, Any], resu
         from chanproc.campaign.load import load_campaign
         from chanproc.campaign.validation import validate
 
-        return validate(load_campaign(Path(run["campaign"]), run["overrides"]))
+        return validate(load_campaign(Path(run["campaign"]), run["overrides"]), workers)
     from chanproc.report.overview import write_overview
     from chanproc.report.settings import ReportSettings
 

@@ -11,9 +11,11 @@ from pydantic import ValidationError
 from chanproc.atomic import replacing, write_text
 from chanproc.campaign.document import CampaignError, merged, read_document
 from chanproc.campaign.load import validate_source
+from chanproc.doppler.families import FAMILY_NAMES, Family
 from chanproc.errors import InputError, NotEstimable
 from chanproc.models.draw import Draw, Drawn, generator
 from chanproc.models.files import move_paths, to_yaml
+from chanproc.models.names import unknown_names
 from chanproc.models.schema import ModelFile, SounderSettings
 from chanproc.paths.synthesis import switching_times
 from chanproc.results import write_csv
@@ -48,7 +50,13 @@ def read_model(path: Path, overrides: Mapping[str, Any] | None = None) -> ModelF
         raise CampaignError(path, explain(error, document)) from error
     if problems := validate_source({"files": "*", **model.analysis}, [], "analysis")[1]:
         raise CampaignError(path, problems)
+    if problems := list(unknown_names(model.models, [*FAMILY_NAMES, *_families(model)])):
+        raise CampaignError(path, problems)
     return model
+
+
+def _families(model: ModelFile) -> Mapping[str, Family]:
+    return DopplerSettings.model_validate(model.analysis.get("doppler", {})).families()
 
 
 def write_simulated(model: ModelFile, origin: Path, folder: Path, count: int, seed: int) -> Path:
@@ -60,8 +68,7 @@ def write_simulated(model: ModelFile, origin: Path, folder: Path, count: int, se
     if (sounder := model.sounder) is None:
         raise NotEstimable("it has no `sounder`, as a path list says nothing of carrier, tones and arrays")
     sounding = _sounding(sounder, origin)
-    families = DopplerSettings.model_validate(model.analysis.get("doppler", {})).families()
-    draw, truth = generator(model.kind, model.parameters, sounding, families), []
+    draw, truth = generator(model.kind, model.parameters, sounding, _families(model)), []
     for number in range(count):
         name = f"raw/{number:05d}.npz"
         drawn = _write_one(draw, sounder, np.random.default_rng([seed, number]), folder / name)

@@ -10,50 +10,57 @@ import pandas as pd
 from chanproc.campaign.load import Campaign
 from chanproc.campaign.local import run_locally
 from chanproc.campaign.simulation import read_model, write_simulated
+from chanproc.campaign.workers import side_by_side
 from chanproc.channel import Channel, FloatArray
 from chanproc.errors import ChanprocError, InputError, NotEstimable
 from chanproc.models.base import Group
 from chanproc.models.distance import Sample, compare
 from chanproc.models.files import file_stem
 from chanproc.models.groups import groups_of
-from chanproc.models.quantities import AMPLITUDE, COMPARED, Quantity
+from chanproc.models.quantities import AMPLITUDE, COMPARED, DISTANCE_COLUMNS, Quantity
 from chanproc.models.settings import ModelsSettings
 from chanproc.results import Results, write_csv
 from chanproc.settings import nearest_name
 
-_DISTANCES = ["group", "quantity", "verdict", "kolmogorov", "wasserstein", "p_value"]
-_DISTANCES += ["measured_median", "regenerated_median", "measured", "regenerated"]
+_Rows = list[dict[str, Any]]
+_DISTANCES = ["group", *DISTANCE_COLUMNS]
 _CURVES = ["group", "quantity", "side", "share", "value"]
 _SHARES = np.r_[np.geomspace(1e-4, 0.1, 60, endpoint=False), np.linspace(0.1, 1, 91)]
 _MOST_RECORDINGS, _MOST_WINDOWS, _MOST_READ, _MOST_AMPLITUDES = 100, 8, 2**20, 20_000
 
 
-def validate(campaign: Campaign) -> list[Path]:
+def validate(campaign: Campaign, workers: int = 1) -> list[Path]:
     """Write results/validation: a campaign for each group, `distances.csv`, and the curves in `distributions.csv`."""
     measured, folder = Results(campaign.results), campaign.results / "validation"
     groups = _chosen(groups_of(measured.tables, campaign.settings.models), campaign)
     for old in folder.glob("*/campaign.yaml"):
         if not old.parent.is_symlink():
             shutil.rmtree(old.parent)
-    distances: list[dict[str, Any]] = []
-    curves = []
-    for group in groups:
-        try:
-            regenerated, drawn = _regenerate(group, campaign, folder / file_stem(group.name))
-        except ChanprocError as reason:
-            distances.append({"group": group.name, "quantity": "", "verdict": f"not validated: {reason}"})
-            continue
-        if failed := campaign.settings.validation.measurements - drawn.size:
-            distances.append({"group": group.name, "quantity": "", "verdict": f"poor: {failed} drawn files failed"})
-        for quantity in COMPARED:
-            if (real := _sample(measured, group, quantity)).measurements:
-                sides = {"measured": real, "regenerated": _sample(regenerated, drawn, quantity)}
-                naming = {"group": group.name, "quantity": quantity.column}
-                distances.append(naming | compare(real, sides["regenerated"], quantity.limit))
-                curves += [naming | {"side": side} | point for side in sides for point in _curve(sides[side].values)]
+    each = max(workers // max(len(groups), 1), 1)
+    found = list(side_by_side(lambda k: _validated(groups[k], campaign, measured, each), range(len(groups)), workers))
+    distances, curves = ([row for rows in found for row in rows[part]] for part in (0, 1))
     write_csv(folder / "distributions.csv", pd.DataFrame(curves, columns=_CURVES))
     write_csv(folder / "distances.csv", pd.DataFrame(distances, columns=_DISTANCES))
     return [folder / "distributions.csv", folder / "distances.csv"]
+
+
+def _validated(group: Group, campaign: Campaign, measured: Results, workers: int) -> tuple[_Rows, _Rows]:
+    """The group's rows of distances and of curves."""
+    try:
+        regenerated, drawn = _regenerate(group, campaign, workers)
+    except ChanprocError as reason:
+        return [{"group": group.name, "quantity": "", "verdict": f"not validated: {reason}"}], []
+    distances: _Rows = []
+    curves: _Rows = []
+    if failed := campaign.settings.validation.measurements - drawn.size:
+        distances.append({"group": group.name, "quantity": "", "verdict": f"poor: {failed} drawn files failed"})
+    for quantity in COMPARED:
+        if (real := _sample(measured, group, quantity)).measurements:
+            sides = {"measured": real, "regenerated": _sample(regenerated, drawn, quantity)}
+            naming = {"group": group.name, "quantity": quantity.column}
+            distances.append(naming | compare(real, sides["regenerated"], quantity.limit))
+            curves += [naming | {"side": side} | point for side in sides for point in _curve(sides[side].values)]
+    return distances, curves
 
 
 def _chosen(groups: list[Group], campaign: Campaign) -> list[Group]:
@@ -63,12 +70,14 @@ def _chosen(groups: list[Group], campaign: Campaign) -> list[Group]:
     return [group for group in groups if wanted is None or group.name in wanted]
 
 
-def _regenerate(group: Group, campaign: Campaign, folder: Path) -> tuple[Results, Group]:
+def _regenerate(group: Group, campaign: Campaign, workers: int) -> tuple[Results, Group]:
     """The results of the channels drawn from the group's model, and their one group."""
+    folder = campaign.results / "validation" / file_stem(group.name)
     path, settings = campaign.results / "models" / f"{folder.name}.yaml", campaign.settings.validation
     if not path.exists():
         raise NotEstimable("no model could be fitted to this group")
-    results = run_locally(write_simulated(read_model(path), path, folder, settings.measurements, settings.seed))
+    drawn = write_simulated(read_model(path), path, folder, settings.measurements, settings.seed)
+    results = run_locally(drawn, workers=workers)
     if not (groups := groups_of(results.tables, ModelsSettings())):
         raise NotEstimable(f"the drawn files failed: {results.table('measurements')['message'].iloc[0]}")
     return results, groups[0]

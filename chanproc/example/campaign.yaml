@@ -61,6 +61,9 @@ mimo: {snr_db: 10}
 
 report: {title: "chanproc's example: a synthetic campaign"}
 
+# Four office positions show how a model is made, but cannot fix one. Their dozen later clusters put the decay of cluster
+# power far from its true 25 dB/us, and the report says not to trust it: paper II's 159 positions give it to about 7.
+# Likewise most verdicts of the validation are "undecided", beside the distance that chance gives so few measurements.
 models:
   group_by: []                 # each source has a model; [site] would add one for each site of the office
 

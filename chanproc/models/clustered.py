@@ -8,7 +8,9 @@ from pydantic import Field
 
 from chanproc.channel import FloatArray, IntArray, wrap_angle
 from chanproc.clusters import statistics as cost273
+from chanproc.clusters.selection import FEWEST_CLUSTERS, fit_truncated_decay
 from chanproc.clusters.statistics import Lognormal, PowerDecay
+from chanproc.errors import NotEstimable
 from chanproc.models import resampling
 from chanproc.models.base import Estimate, Group, Parameters, numbers, required
 from chanproc.models.resampling import Resampled
@@ -16,9 +18,8 @@ from chanproc.models.schema import Deviation, Level, NotNegative, Positive, Shar
 from chanproc.settings import Settings
 from chanproc.simulate.clustered import Arrivals, ClusteredModel, DenseMultipath, Directions
 
-CLUSTERS, DENSE = "clusters", "dense_multipath"
+CLUSTERS, CORRECTED, DENSE = "clusters", "cluster_power_corrected", "dense_multipath"
 _ENDS = ("aoa", "aod")
-_BIASES = {"decay_db_per_us": "biased low where the power limit cuts off late clusters, or clusters are split"}
 
 
 def fit(group: Group) -> list[Estimate]:
@@ -38,7 +39,42 @@ def fit(group: Group) -> list[Estimate]:
     doppler = _doppler_spread(group)
     found |= {"doppler_spread_hz": doppler} if doppler.measurements else {}
     estimates = [Estimate.of(CLUSTERS, name, value, "too few clusters") for name, value in found.items()]
-    return [replace(each, note=each.note or _BIASES.get(each.parameter, "")) for each in estimates] + _dense(group)
+    corrected = _corrected_powers(rows, ids, window, first)
+    return [_with_caution(each, int((~first).sum())) for each in estimates] + corrected + _dense(group)
+
+
+def _with_caution(estimate: Estimate, later_clusters: int) -> Estimate:
+    if estimate.parameter != "decay_db_per_us" or np.isnan(estimate.value):
+        return estimate
+    caution = f"biased low by the power limit; {CORRECTED} allows for it, and is drawn from where it has values"
+    if later_clusters < FEWEST_CLUSTERS:
+        caution = f"only {later_clusters} later clusters: too few for a decay, or for its deviation, to be trusted"
+    return replace(estimate, note="; ".join(filter(None, [caution, estimate.note])))
+
+
+def _corrected_powers(rows: pd.DataFrame, ids: IntArray, window: IntArray, first: np.ndarray) -> list[Estimate]:
+    """The fit that allows for lost clusters. Its line goes through the mean of the powers relative to the first.
+
+    What those powers scatter by beyond the fitted shadowing is common to a window: the first cluster's own shadowing.
+    """
+    delay, power_db, later = numbers(rows, "first_delay_ns") / 1e3, numbers(rows, "power_db"), ids[~first]
+    try:
+        law = fit_truncated_decay(window, delay, power_db)
+    except NotEstimable as reason:
+        return [Estimate(CORRECTED, "decay_db_per_us", np.nan, note=str(reason))]
+    decay, shadowing = (resampling.mean(ids[law.member], part * len(part)) for part in law.influence.T)
+    excess, level = cost273.relative_to_first(window, delay, power_db)
+    level = level + law.decay * excess
+    scatter = np.ptp(np.quantile(level, [0.25, 0.75])) / 1.349  # by the quartiles, as late fragments lie far off
+    offset, common = resampling.mean(later, level), np.sqrt(max(scatter**2 - law.shadowing_db**2, 0))
+    found = {
+        "decay_db_per_us": replace(decay, value=law.decay),
+        "shadowing_db": replace(shadowing, value=law.shadowing_db),
+        "offset_db": replace(offset, std=float(np.hypot(offset.std, decay.std * excess.mean()))),
+    }
+    plain = {"first_shadowing_db": float(common), "range_db": law.range_db}
+    estimates = [Estimate.of(CORRECTED, name, value) for name, value in found.items()]
+    return estimates + [Estimate(CORRECTED, name, value) for name, value in plain.items()]
 
 
 def _counts(ids: IntArray, window: IntArray, first: np.ndarray, paths: FloatArray) -> dict[str, Resampled]:
@@ -158,6 +194,19 @@ class ClusterValues(Settings):
         return Directions(Lognormal(median, deviation), *np.radians(degrees).tolist())
 
 
+class CorrectedValues(Settings):
+    """The model `cluster_power_corrected`, which allows for the clusters that were too weak to be seen.
+
+    Where it has a decay, it is drawn from in the place of the decay, offset and shadowing of `clusters`.
+    """
+
+    decay_db_per_us: float | None = Field(None, description="How the later clusters' power falls with delay.")
+    shadowing_db: Deviation = Field(0, description="Deviation of each one's power from that line.")
+    offset_db: Level = Field(0, description="Their power at no excess delay, over the first cluster's.")
+    first_shadowing_db: Deviation = Field(0, description="Deviation of the first cluster's own power.")
+    range_db: NotNegative = Field(0, description="The fit took clusters down to this far below the strongest.")
+
+
 class DenseValues(Settings):
     """The model `dense_multipath`. Means over windows; the last two are weighted by the first."""
 
@@ -167,14 +216,16 @@ class DenseValues(Settings):
 
 
 def clustered_model(parameters: Parameters) -> ClusteredModel:
-    """The model that a file's `clusters` and `dense_multipath` describe. Raises NotEstimable if values are missing.
+    """The model that a file's cluster and dense models describe. Raises NotEstimable if values are missing.
 
     A law that is never drawn from may be absent: the spread if every cluster has one path, and the later clusters'
     powers and excess delays if there is one cluster. An end without directions is uniform, with no spread in a cluster.
     """
     values, dense = checked(ClusterValues, parameters, CLUSTERS), checked(DenseValues, parameters, DENSE)
     several = values.count_mean > 1
-    required(parameters, CLUSTERS, *["decay_db_per_us", "shadowing_db"] * several)
+    corrected = checked(CorrectedValues, parameters, CORRECTED)
+    name, law = (CLUSTERS, values) if corrected.decay_db_per_us is None else (CORRECTED, corrected)
+    required(parameters, name, *["decay_db_per_us", "shadowing_db"] * several)
     required(parameters, CLUSTERS, *["delay_spread_median_ns"] * (values.single_path_share < 1))
     required(parameters, DENSE, *["decay_ns"] * (dense.fraction > 0))
     delay: Lognormal | Arrivals
@@ -191,7 +242,8 @@ def clustered_model(parameters: Parameters) -> ClusteredModel:
         mean_paths=values.paths_mean,
         single_path_share=values.single_path_share,
         delay=delay,
-        power=PowerDecay(values.decay_db_per_us * 1e6, values.offset_db, values.shadowing_db),
+        power=PowerDecay((law.decay_db_per_us or 0) * 1e6, law.offset_db, law.shadowing_db),
+        first_shadowing_db=corrected.first_shadowing_db,
         delay_spread=Lognormal(values.delay_spread_median_ns * 1e-9, values.delay_spread_deviation_db),
         arrival=values.directions("aoa"),
         departure=values.directions("aod"),

@@ -48,8 +48,8 @@ def wasserstein_distance(first: FloatArray, second: FloatArray) -> float:
     return float(np.abs(shares[0] - shares[1]) @ np.diff(levels))
 
 
-def chance(first: Sample, second: Sample) -> float:
-    """The p-value of the Kolmogorov distance, from dealing whole measurements to the two sides at random.
+def chance(first: Sample, second: Sample) -> tuple[float, float]:
+    """The p-value of the Kolmogorov distance, and the distance that 95 % of random deals of whole measurements keep to.
 
     Unlike the textbook test, this keeps its level although the links and windows of a measurement are alike. Distances
     are taken at 200 quantiles of all values, so that a deal costs one sum over measurements.
@@ -65,7 +65,7 @@ def chance(first: Sample, second: Sample) -> float:
     one = np.array([below[deal].sum(axis=0) for deal in deals])
     other = below.sum(axis=0) - one
     distances = np.abs(one / one[:, -1:] - other / other[:, -1:]).max(axis=1)
-    return float(np.mean(distances >= distances[0] - 1e-12))
+    return float(np.mean(distances >= distances[0] - 1e-12)), float(np.quantile(distances, 1 - _SIGNIFICANCE))
 
 
 def compare(measured: Sample, regenerated: Sample, limit: float) -> dict[str, float | str]:
@@ -74,7 +74,7 @@ def compare(measured: Sample, regenerated: Sample, limit: float) -> dict[str, fl
     row["measured_median"] = float(quantiles(measured.values, 0.5))
     if not regenerated.measurements:
         return row | {"verdict": "poor: the drawn channels do not have it"}
-    distance, p = kolmogorov_distance(measured.values, regenerated.values), chance(measured, regenerated)
+    distance, (p, by_chance) = kolmogorov_distance(measured.values, regenerated.values), chance(measured, regenerated)
     fewer, more = sorted([measured.measurements, regenerated.measurements])
     farthest = p * math.comb(fewer + more, min(fewer, 10)) <= 2.5  # no deal but its mirror image lies as far apart
     if distance <= limit:
@@ -82,10 +82,13 @@ def compare(measured: Sample, regenerated: Sample, limit: float) -> dict[str, fl
     elif p <= _SIGNIFICANCE:
         verdict = "poor"
     else:
-        verdict = "poor, or chance: too few measurements to tell" if farthest else "apart, but within chance"
+        verdict = (
+            "poor, or chance: too few measurements to tell" if farthest else "undecided: too few measurements to tell"
+        )
     return row | {
         "regenerated_median": float(quantiles(regenerated.values, 0.5)),
         "kolmogorov": distance,
+        "by_chance": by_chance,
         "wasserstein": wasserstein_distance(measured.values, regenerated.values),
         "p_value": p,
         "verdict": verdict,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chanproc.channel import SPEED_OF_LIGHT, ComplexArray, FloatArray
-from chanproc.doppler.families import FAMILY_NAMES, Family, family_named
+from chanproc.doppler.families import Family, family_named
 from chanproc.doppler.models import DopplerModel
 from chanproc.errors import NotEstimable
 from chanproc.models.base import Parameters, required
@@ -21,12 +21,12 @@ from chanproc.models.time_variant import (
     STEADY,
     STILL_HZ,
     BlockageValues,
+    DopplerValues,
     FamilyValues,
     LinkValues,
     SteadyValues,
     share_of,
 )
-from chanproc.settings import nearest_name
 from chanproc.simulate.clustered import ClusteredPaths, clustered_channel, draw_paths
 from chanproc.simulate.route import simulate_route
 from chanproc.simulate.sounding import Sounding
@@ -154,11 +154,9 @@ def _doppler_choices(parameters: Parameters, families: Mapping[str, Family]) -> 
     """The families that won or, for records too short to fit any, a Gaussian spectrum of the measured spread."""
     choices = []
     for model in (model for model in parameters if model.startswith(FAMILY_PREFIX)):
-        name, known = model.removeprefix(FAMILY_PREFIX), {*FAMILY_NAMES, *families}
-        if name not in known:
-            raise NotEstimable(f"{name!r} is no Doppler model. {nearest_name(name, known)}")
+        name = model.removeprefix(FAMILY_PREFIX)
         if (values := checked(FamilyValues, parameters, model)).share > 0:
             choices.append((families.get(name) or family_named(name), values))
-    if not choices and (spread := parameters.get(DOPPLER, {}).get("rms_spread_hz")) is not None:
+    if not choices and (spread := checked(DopplerValues, parameters, DOPPLER).rms_spread_hz) is not None:
         return [(family_named("gaussian"), FamilyValues(scale_hz=max(spread, STILL_HZ)))]
     return choices

@@ -160,13 +160,15 @@ def _median(values: np.ndarray, digits: int = 9) -> float | None:
 def _snr_db(group: Group) -> float | None:
     """From the floor of the delay profile, or else from what the paths leave, or the Doppler spectrum's floor.
 
-    The rough figure of reading the file is not used: it takes fading that is white for noise.
+    The rough figure of reading the file is not used: it takes fading that is white for noise. Jumps in phase raise the
+    Doppler floor too, so that figure counts as at least the Rice factor, which added noise would have lowered.
     """
     paths, dense, noise = (
         group.values("windows", f"{part}_db")[1] for part in ("path_power", "dense_power", "noise_power")
     )
     of_paths = 10 * np.log10(10 ** (paths / 10) + np.nan_to_num(10 ** (dense / 10))) - noise
-    ratios = group.values("links", "tone_snr_db")[1], of_paths, group.values("links", "doppler_snr_db")[1]
+    tone, doppler, k = (group.values("links", f"{name}_db")[1] for name in ("tone_snr", "doppler_snr", "k_rice"))
+    ratios = tone, of_paths, np.where(k > doppler, k, doppler)
     return next((snr for values in ratios if (snr := _median(values, 3)) is not None), None)
 
 

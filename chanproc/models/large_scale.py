@@ -18,6 +18,21 @@ _GAUSSIAN = ("exponent_mean", "exponent_std", "gain_1m_mean_db", "gain_1m_std_db
 _MIXTURE = ("c3", "c2", "c1", "c0", "sigma_db", "a1", "a0")
 _LEAST_SNR_DB = 10.0
 _LEAST_AREAS = 4
+_LINE = ("exponent", "gain_1m_db", "sigma_db")
+
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    "route": ("nearest_m", "farthest_m", "step_m", "area_wavelengths"),
+    **dict.fromkeys(["path_loss", "path_loss_close_in", "path_loss_least_squares"], _LINE),
+    **dict.fromkeys(["path_loss_gaussian", "path_loss_gaussian_corrected"], _GAUSSIAN),
+    "shadowing": ("sigma_db",),
+    "shadowing_process": ("sigma_db", "decorrelation_m"),
+    "shadowing_exponential": ("decorrelation_m", "misfit"),
+    "shadowing_damped_cosine": ("decorrelation_m", "weight", "rate", "misfit"),
+    "k_mixture": (*_MIXTURE, "nearest_m", "farthest_m"),
+    "small_scale": ("decorrelation_m", "diffuse_delay_spread_ns"),
+    "rice_correlation": ("direction_cosine",),
+}
+"""What `fit` can give, by model."""
 
 
 def fit(group: Group) -> list[Estimate]:
@@ -186,16 +201,22 @@ def route_model(parameters: Parameters) -> RouteModel:
     """The model to draw routes from.
 
     It takes the fits that are corrected for the analysis's own bias, so that drawn routes analyse as the measured ones
-    did. Without them, all scatter about the pooled law is shadowing. Without a Rice factor, the fading is Rayleigh.
+    did; a file written from a paper has only the plain ones. Where routes do not differ, all scatter about the pooled
+    law is shadowing. Without a Rice factor, the fading is Rayleigh.
     """
     exponent, gain, sigma = required(parameters, "path_loss", "exponent", "gain_1m_db", "sigma_db")
-    between = parameters.get("path_loss_gaussian_corrected", {})
-    along = parameters.get("shadowing_process", {})
+    between = parameters.get("path_loss_gaussian_corrected", parameters.get("path_loss_gaussian", {}))
+    correlation = parameters.get("shadowing_damped_cosine", parameters.get("shadowing_exponential", {}))
+    along = parameters.get("shadowing_process", {**parameters.get("shadowing", {}), **correlation})
+    if parameters.get("k_mixture", {}).keys() & set(_MIXTURE[:4]):
+        required(parameters, "k_mixture", *PARAMETERS["k_mixture"])
     optional = {
         "exponent_std": between.get("exponent_std"),
         "gain_1m_std_db": between.get("gain_1m_std_db"),
         "correlation": between.get("correlation"),
         "decorrelation": along.get("decorrelation_m"),
+        "cosine_weight": along.get("weight"),
+        "cosine_rate": along.get("rate"),
         "area_wavelengths": parameters.get("route", {}).get("area_wavelengths"),
         "direction_cosine": parameters.get("rice_correlation", {}).get("direction_cosine"),
         "delay_spread": parameters.get("small_scale", {}).get("diffuse_delay_spread_ns", np.nan) * 1e-9,
@@ -204,7 +225,7 @@ def route_model(parameters: Parameters) -> RouteModel:
         between.get("exponent_mean", exponent),
         between.get("gain_1m_mean_db", gain),
         k_mixture(parameters),
-        shadowing_db=along.get("sigma_db", sigma) if "exponent_mean" in between else sigma,
+        shadowing_db=along.get("sigma_db", sigma) if between else sigma,
         **{name: value for name, value in optional.items() if value is not None and np.isfinite(value)},
     )
 

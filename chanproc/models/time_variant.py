@@ -139,6 +139,15 @@ class SteadyValues(Settings):
     shift_hz: float = Field(0, description="Its mean Doppler shift.")
 
 
+class DopplerValues(Settings):
+    """The model `doppler`. Only its spread is drawn from, as a Gaussian spectrum, and only if no family is given."""
+
+    rms_spread_hz: NotNegative | None = Field(None, description="Mean RMS Doppler spread.")
+    slope_hz_per_ghz: float | None = Field(None, description="Its slope against the carrier.")
+    slope_hz_per_mps: float | None = Field(None, description="Its slope against the speed.")
+    spread_over_highest_shift: float | None = Field(None, description="Its ratio to v / λ.")
+
+
 class FamilyValues(Settings):
     """A model `doppler_<family>`, over the links on which that family won."""
 

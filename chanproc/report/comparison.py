@@ -15,6 +15,7 @@ COMPARISON_COLUMNS = {
     "Estimate": "The median where the true value covers several windows or links.",
     "Error": "Estimate less truth.",
     "Deviation": "The standard deviation that the fit reports.",
+    "Note": "What the fit says of its own value.",
 }
 
 
@@ -28,11 +29,11 @@ def compare(view: CampaignView, id: str, truth: pd.DataFrame) -> pd.DataFrame:
         _compared(true, _estimates(view, id, true), turn, count)
         for true, turn, count in zip(truth.to_dict("records"), turns, counts, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["Quantity", "Where", "Truth", "Estimate", "Error", "Deviation"], dtype=object)
+    return pd.DataFrame(rows, columns=["Quantity", "Where", "Truth", *COMPARISON_COLUMNS], dtype=object)
 
 
 def _estimates(view: CampaignView, id: str, true: dict) -> pd.DataFrame:
-    """The rows that a true value speaks of, with the column ``value`` and, for a fit, ``std``."""
+    """The rows that a true value speaks of, with the column ``value`` and, for a fit, ``std`` and ``note``."""
     rows = view.rows_of("parameters" if true["model"] else true["table"], id)
     wanted = {key: true[key] for key in _KEYS if key in rows.columns and not np.isnan(true[key])}
     if true["model"]:
@@ -41,7 +42,7 @@ def _estimates(view: CampaignView, id: str, true: dict) -> pd.DataFrame:
     for key, value in wanted.items():
         rows = rows[rows[key] == value] if key in rows.columns else rows.iloc[:0]
     if true["model"]:
-        return rows.reindex(columns=["value", "std"])
+        return rows.reindex(columns=["value", "std", "note"])
     return rows.reindex(columns=[true["column"]]).set_axis(["value"], axis="columns")
 
 
@@ -60,8 +61,9 @@ def _compared(true: dict, estimates: pd.DataFrame, turn: int, count: int) -> tup
     error = estimate - truth if isinstance(estimate, float) and isinstance(truth, float) else np.nan
     if true["column"].endswith("_deg"):
         error = float(wrap_degrees(error))
-    deviation = estimates["std"].iloc[0] if "std" in estimates and len(estimates) == 1 else np.nan
-    return quantity, ", ".join(filter(None, where)), truth, estimate, _rough(error), _rough(deviation)
+    one_fit = "std" in estimates and len(estimates) == 1
+    deviation, note = estimates[["std", "note"]].iloc[0] if one_fit else (np.nan, "")
+    return quantity, ", ".join(filter(None, where)), truth, estimate, _rough(error), _rough(deviation), note
 
 
 def compare_paths(view: MeasurementView) -> tuple[pd.DataFrame, str]:

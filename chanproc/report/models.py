@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from chanproc.models.quantities import DISTANCE_COLUMNS
 from chanproc.report.figure import campaign_figures
 from chanproc.report.gallery import Figures, Gallery
 from chanproc.report.markup import HtmlTable, Link, descriptions_of, html_table
@@ -24,7 +25,7 @@ class GroupSection:
 
 def fitted_models(view: CampaignView) -> HtmlTable:
     """The campaign-wide fits that have a value."""
-    rows = view.rows_of("parameters", "").reindex(columns=["group", "model", "parameter", "value", "std"])
+    rows = view.rows_of("parameters", "").reindex(columns=["group", "model", "parameter", "value", "std", "note"])
     return html_table(rows[rows["value"].notna()], descriptions_of(view.results, "parameters"))
 
 
@@ -46,7 +47,8 @@ def validation_page(view: CampaignView, gallery: Gallery) -> dict[str, Any]:
         return {"figures": Figures(), "groups": [], "outdated": outdated, "done": False}
     distances = pd.read_csv(path, dtype={"group": str}, keep_default_na=False, na_values=[""])
     distances["group"] = distances["group"].str.removeprefix("'")
-    return {**_by_group("validation", view, gallery, {"Distances": (distances, {})}), "outdated": False, "done": True}
+    tables = {"Distances": (distances, DISTANCE_COLUMNS)}
+    return {**_by_group("validation", view, gallery, tables), "outdated": False, "done": True}
 
 
 def _by_group(

@@ -76,6 +76,7 @@ class ClusteredModel:
         mean_paths, single_path_share: A cluster has one path, or two plus a geometric number.
         delay: Of each cluster's first path.
         power: Of the later clusters, relative to the first.
+        first_shadowing_db: The deviation of the first cluster's own power, which moves all the others against it.
         doppler_spread: The deviation of the paths' Gaussian Doppler shifts.
     """
 
@@ -89,6 +90,7 @@ class ClusteredModel:
     arrival: Directions
     departure: Directions
     poisson: bool = False
+    first_shadowing_db: float = 0.0
     doppler_spread: float = 0.0
     dense: DenseMultipath | None = None
 
@@ -141,6 +143,8 @@ def draw_paths(model: ClusteredModel, rng: np.random.Generator) -> ClusteredPath
     starts = np.sort(model.delay.draw(rng, count))
     law = model.power
     levels = np.r_[0, law.offset_db - law.decay * (starts[1:] - starts[0]) + rng.normal(0, law.shadowing_db, count - 1)]
+    if model.first_shadowing_db:
+        levels[0] = rng.normal(0, model.first_shadowing_db)
     cluster = np.repeat(np.arange(count), _path_counts(model, count, rng))
     gain = complex_gaussian(rng, cluster.shape)
     members = np.abs(gain) ** 2 * (cluster == np.arange(count)[:, None])

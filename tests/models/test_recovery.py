@@ -8,7 +8,9 @@ import pytest
 
 from chanproc.campaign.local import run_locally
 from chanproc.campaign.simulation import read_model, write_simulated
+from chanproc.errors import NotEstimable
 from chanproc.models.clustered import clustered_model
+from chanproc.models.large_scale import route_model
 from chanproc.simulate.clustered import OUTDOOR_TO_INDOOR, Arrivals, Directions, draw_paths
 from tests.helpers import run_campaign
 from tests.models.scenes import PAPER_II, fitted, of_model, true_clusters, write_model
@@ -44,6 +46,37 @@ def test_paper_ii_comes_back_through_the_pipeline_where_clusters_are_distinct(tm
     source = {"files": "*.csv", "format": "paths", "clusters": {"power_limit_db": 200, "resolution": 0.05}}
     rows = of_model(run_campaign(tmp_path, {"sources": {"lists": source}}).table("parameters"), "clusters")
     assert_recovered(rows, {name: PAPER_II[name] for name in ("decay_db_per_us", "shadowing_db", "count_mean")})
+
+
+def test_the_corrected_power_law_comes_back_past_the_power_limit_and_is_drawn_from():
+    law = {"decay_db_per_us": 60, "shadowing_db": 6}
+    models = {"clusters": PAPER_II, "cluster_power_corrected": law | {"first_shadowing_db": 5}}
+    tables = true_clusters(clustered_model(models), 600, np.random.default_rng(0), limit_db=25)
+    found = {model: fitted(tables, model) for model in models}
+    assert_recovered(found["cluster_power_corrected"], law)
+    assert found["clusters"].loc["decay_db_per_us", "value"] < 48
+    again = clustered_model({model: rows["value"].dropna().to_dict() for model, rows in found.items()})
+    assert again.power.decay == pytest.approx(60e6, rel=0.15)
+    assert again.first_shadowing_db == pytest.approx(5, abs=1)
+
+
+def test_a_decay_from_few_clusters_says_so():
+    tables = true_clusters(OUTDOOR_TO_INDOOR, 4, np.random.default_rng(0))
+    assert "too few for a decay" in fitted(tables, "clusters").loc["decay_db_per_us", "note"]
+    assert fitted(tables, "cluster_power_corrected")["value"].isna().all()
+
+
+def test_a_route_is_drawn_from_the_plain_values_of_a_paper():
+    models = {
+        "path_loss": {"exponent": 2.5, "gain_1m_db": -50.9, "sigma_db": 4},
+        "path_loss_gaussian": {"exponent_std": 0.3},
+        "shadowing": {"sigma_db": 1.5},
+        "shadowing_damped_cosine": {"decorrelation_m": 0.4, "weight": 0.7},
+    }
+    model = route_model(models)
+    assert (model.exponent_std, model.shadowing_db, model.decorrelation, model.cosine_weight) == (0.3, 1.5, 0.4, 0.7)
+    with pytest.raises(NotEstimable, match="k_mixture has no value of c3"):
+        route_model(models | {"k_mixture": {"c0": 3}})
 
 
 def test_directions_and_excess_delays_come_back_across_the_wrap():

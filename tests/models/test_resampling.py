@@ -56,14 +56,14 @@ def test_distances_agree_with_scipy():
     first, second = rng.normal(size=70).round(1), rng.exponential(size=45).round(1)
     assert kolmogorov_distance(first, second) == pytest.approx(stats.ks_2samp(first, second).statistic)
     assert wasserstein_distance(first, second) == pytest.approx(stats.wasserstein_distance(first, second))
-    p = chance(Sample(np.arange(70), first + 1), Sample(np.arange(45), second))
+    p, _ = chance(Sample(np.arange(70), first + 1), Sample(np.arange(45), second))
     assert p == pytest.approx(stats.ks_2samp(first + 1, second).pvalue, abs=0.1)
 
 
 def test_the_verdict_keeps_its_level_where_the_textbook_test_does_not():
     rng = np.random.default_rng(3)
     pairs = [[Sample(*alike_within(rng, 8)) for _ in range(2)] for _ in range(60)]
-    assert np.mean([chance(*pair) <= 0.05 for pair in pairs]) <= 0.12
+    assert np.mean([chance(*pair)[0] <= 0.05 for pair in pairs]) <= 0.12
     assert np.mean([stats.ks_2samp(a.values, b.values).pvalue <= 0.05 for a, b in pairs]) > 0.8
 
 

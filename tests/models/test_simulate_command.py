@@ -82,6 +82,19 @@ def test_faults_are_named_and_nothing_is_written(tmp_path, model, change, option
     assert list(tmp_path.iterdir()) == [model]
 
 
+@pytest.mark.parametrize(
+    ("models", "meant"),
+    [
+        ({"dense_multipth": {"fraction": 0.2}}, "dense_multipath"),
+        ({"route": {"stepm": 0.1}}, "step_m"),
+        ({"doppler_clark": {"scale_hz": 9}}, "doppler_clarke"),
+    ],
+)
+def test_a_misspelt_name_is_refused_even_if_its_model_is_optional(model, models, meant):
+    write_model(model, "clustered", SOUNDER, {"clusters": PAPER_II} | models)
+    assert f"Did you mean {meant!r}" in simulate().output
+
+
 def test_impossible_values_give_no_files(tmp_path, model):
     models = {
         "path_loss": {"exponent": 2, "gain_1m_db": -50, "sigma_db": 1},

@@ -56,6 +56,13 @@ def test_a_model_that_holds_is_good_and_one_that_does_not_is_poor(results):
     assert verdicts["lists", ""].startswith("not validated: it has no `sounder`")
 
 
+def test_groups_side_by_side_give_the_same_distances(results):
+    path = results.folder / "validation/distances.csv"
+    alone = path.read_bytes()
+    validate(load_campaign(results.folder.parent / "campaign.yaml"), workers=2)
+    assert path.read_bytes() == alone
+
+
 def test_each_group_has_a_file_with_the_tables_values_and_the_sources_settings(results):
     table = results.table("parameters")
     assert len(list(results.folder.glob("models/*.yaml"))) == table["group"].nunique() == 5
@@ -71,13 +78,20 @@ def test_each_group_has_a_file_with_the_tables_values_and_the_sources_settings(r
 
 
 def test_names_stay_text_in_latex(results):
-    assert r"lists: law=50\%\_\$x\$ \& more" in (results.folder / "models/parameters.tex").read_text()
+    assert r"{lists: law=50\%\_\$x\$\\\& more}" in (results.folder / "models/parameters.tex").read_text()
     assert escaped("[a]\\input{b}\n^~") == r"{[}a{]}\textbackslash{}input\{b\} \textasciicircum{}\textasciitilde{}"
+    assert escaped("ü λ/2 ą--") == r"\"{u} $\lambda$/2 (U+0105)-{}-"
 
 
 @pytest.mark.parametrize(
     ("value", "std", "text"),
-    [(25.316, 1.24, r"$25.3 \pm 1.2$"), (0.08123, np.nan, "$0.0812$"), (3.0, 0.0, "$3$"), (np.nan, 1, "--")],
+    [
+        (3.1e-9, 2e-10, r"$(3.10 \pm 0.20) \times 10^{-9}$"),
+        (25.316, 1.24, r"$25.3 \pm 1.2$"),
+        (0.08123, np.nan, "$0.0812$"),
+        (3.0, 0.0, "$3$"),
+        (np.nan, 1, "--"),
+    ],
 )
 def test_values_are_rounded_to_their_deviation(value, std, text):
     assert with_deviation(value, std) == text

@@ -13,7 +13,7 @@ from chanproc.channel import SPEED_OF_LIGHT
 from chanproc.clusters.statistics import relative_to_first
 from chanproc.errors import NotEstimable
 from chanproc.models.base import Group, numbers
-from chanproc.models.clustered import CLUSTERS
+from chanproc.models.clustered import CLUSTERS, CORRECTED
 from chanproc.models.groups import groups_of
 from chanproc.models.quantities import COMPARED
 from chanproc.models.settings import ModelsSettings
@@ -132,14 +132,14 @@ def _distributions(whole: Group, parts: list[Group], figure: Figure, view: Campa
 
 def _clusters(group: Group, figure: Figure, view: CampaignView) -> None:
     fitted = view.rows_of("parameters", "")
-    fitted = fitted[(fitted["group"] == group.name) & (fitted["model"] == CLUSTERS)]
-    laws = dict(zip(fitted["parameter"], fitted["value"], strict=True))
+    fitted = fitted[fitted["group"] == group.name].set_index("parameter")
+    laws, corrected = (dict(fitted.loc[fitted["model"] == model, "value"]) for model in (CLUSTERS, CORRECTED))
     rows = group.rows("clusters", "first_delay_ns", "power_db")
     window, paths = rows.groupby(["id", "window"]).ngroup().to_numpy(), numbers(rows, "paths")
     counts, sizes, power, delay, delay_spread, directions = figure.subplots(2, 3).flat
     _counts(counts, np.bincount(window), "Clusters in a window", with_poisson=True)
     _counts(sizes, paths.astype(int), "Paths in a cluster", with_poisson=False)
-    _power_decay(power, rows, window, laws)
+    _power_decay(power, rows, window, laws, corrected)
     _lognormal(delay, numbers(rows, "first_delay_ns"), laws, "delay", "_ns", BLUE)
     _lognormal(delay_spread, numbers(rows, "delay_spread_ns")[paths > 1], laws, "delay_spread", "_ns", BLUE)
     for name, label, shade in (("aoa_spread", "arrival", BLUE), ("aod_spread", "departure", GREEN)):
@@ -167,14 +167,18 @@ def _counts(axes: Axes, counts: np.ndarray, label: str, with_poisson: bool) -> N
     axes.legend(loc="upper right")
 
 
-def _power_decay(axes: Axes, rows: pd.DataFrame, window: np.ndarray, laws: dict[str, float]) -> None:
+def _power_decay(axes: Axes, rows: pd.DataFrame, window: np.ndarray, *fits: dict[str, float]) -> None:
     excess, level = relative_to_first(window, numbers(rows, "first_delay_ns"), numbers(rows, "power_db"))
     step = 1 + len(excess) // _MOST_POINTS
     axes.plot(excess[::step], level[::step], ".", color=BLUE, alpha=0.6)
-    if np.isfinite(decay := laws["decay_db_per_us"]):
-        ends = np.array([0, excess.max()])
-        axes.plot(ends, laws["offset_db"] - decay * ends / 1e3, color=VERMILION)
-        axes.set_title(f"{decay:.1f} dB/µs, shadowing {laws['shadowing_db']:.1f} dB")
+    for law, name, shade, dashes in zip(fits, ("plain", "corrected"), (VERMILION, BLACK), ("-", "--"), strict=True):
+        if np.isfinite(decay := law.get("decay_db_per_us", np.nan)):
+            ends, label = (
+                np.array([0, excess.max()]),
+                f"{name}: {decay:.0f} dB/µs, shadowing {law['shadowing_db']:.1f} dB",
+            )
+            axes.plot(ends, law["offset_db"] - decay * ends / 1e3, dashes, color=shade, label=label)
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
     axes.set(xlabel="Excess delay (ns)", ylabel="Power over the first cluster (dB)")
 
 

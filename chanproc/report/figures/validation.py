@@ -18,8 +18,8 @@ _LABELS = {quantity.column: quantity.label for quantity in COMPARED}
 _CAPTION = (
     "Distribution functions of the measured channels, and of channels drawn from the group's model and analysed with "
     "the same settings. D is the largest gap between the two: a match is good up to 0.2, or 0.05 for the amplitude, "
-    "and poor beyond that unless the choice of measurements could explain it. A curve that starts above 0 has that "
-    "share of values at minus infinity."
+    "and poor beyond that. It is undecided while a perfect model would give such a D by chance, and only more "
+    "measurements settle that. A curve that starts above 0 has that share of values at minus infinity."
 )
 
 
@@ -48,6 +48,8 @@ def _compared(distances: pd.DataFrame, curves: pd.DataFrame, figure: Figure, vie
             )
         verdict = row["verdict"].partition(":")[0]
         title = verdict if np.isnan(row["kolmogorov"]) else f"D = {row['kolmogorov']:.2f}: {verdict}"
+        if verdict not in ("good", "poor"):
+            title += f"\nchance gives up to {row['by_chance']:.2f}"
         axes.set_title(title, color=VERMILION if "poor" in verdict else BLACK)
         axes.set(xlabel=_LABELS[row["quantity"]], ylabel="Share below")
         axes.set(**{"yscale": "log", "ylim": (1e-4, 1.2)} if row["quantity"] == AMPLITUDE else {"ylim": (0, 1.02)})

@@ -117,6 +117,7 @@ def _draw(bound, pairs, kinds, path):
         third.plot(POWER_EDGES_DB[:-1] + 2, missed, "o-", label=f"{name}: {false:.1f} false in a scene")
         fourth.plot(widths, np.mean(scores <= widths[:, None], axis=1), label=name)
     third.set(xlabel="Power below the strongest path (dB)", ylabel="Share missed", title="Five clusters of six paths")
+    third.set_ylim(-0.02, 0.65)
     fourth.set(xlabel="Reported deviations", ylabel="Share of errors within", title="The same scenes")
     for axes in figure.axes:
         axes.legend()

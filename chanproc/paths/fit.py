@@ -131,7 +131,7 @@ class Fit:
 
     @cached_property
     def fisher(self) -> np.ndarray:
-        """2 Re(D^H R^-1 P D o conj(g) g^T), with P the projection off the responses (Kaufman 1975), over theta.flat.
+        """2 Re(D^H R^-1 P D o conj(g) g^T), with P the projection off the responses, over theta.flat.
 
         Its inverse is the Cramer-Rao bound on theta when the gains are unknown too.
         """

@@ -24,7 +24,7 @@ def threshold(model: Model, gains: float, samples: float, false_alarm: float) ->
     """The significance x that the background exceeds somewhere in the search space with that probability.
 
     With k free `gains` the significance is a gamma field over the d parameters. Its expected number of peaks above x
-    is V x^(k - d/2) (x - k + 1)^(d - 1) exp(-x) / Gamma(k) in V resolution cells (the leading term of Worsley 1994).
+    is V x^(k - d/2) (x - k + 1)^(d - 1) exp(-x) / Gamma(k) in V resolution cells (its Euler characteristic, about).
     The result is raised as for Fisher's F, because the level comes from a finite number of `samples`.
     """
     cells = math.prod(axis.period / axis.radian / math.sqrt(math.pi) for axis in model.axes.values())

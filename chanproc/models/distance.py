@@ -75,16 +75,13 @@ def compare(measured: Sample, regenerated: Sample, limit: float) -> dict[str, fl
     if not regenerated.measurements:
         return row | {"verdict": "poor: the drawn channels do not have it"}
     distance, (p, by_chance) = kolmogorov_distance(measured.values, regenerated.values), chance(measured, regenerated)
-    fewer, more = sorted([measured.measurements, regenerated.measurements])
-    farthest = p * math.comb(fewer + more, min(fewer, 10)) <= 2.5  # no deal but its mirror image lies as far apart
     if distance <= limit:
         verdict = "good"
     elif p <= _SIGNIFICANCE:
         verdict = "poor"
     else:
-        verdict = (
-            "poor, or chance: too few measurements to tell" if farthest else "undecided: too few measurements to tell"
-        )
+        verdict = "poor, or chance" if distance >= by_chance - 1e-9 else "undecided"
+        verdict += ": too few measurements to tell"
     return row | {
         "regenerated_median": float(quantiles(regenerated.values, 0.5)),
         "kolmogorov": distance,

@@ -67,6 +67,14 @@ def test_the_verdict_keeps_its_level_where_the_textbook_test_does_not():
     assert np.mean([stats.ks_2samp(a.values, b.values).pvalue <= 0.05 for a, b in pairs]) > 0.8
 
 
+def test_a_distance_that_others_pass_is_undecided_even_with_one_measurement():
+    values = np.linspace(0, 1, 20)
+    drawn = Sample(np.repeat(np.arange(4), 20), np.concatenate([values + shift for shift in (0, 0, 0, 5)]))
+    row = compare(Sample(np.zeros(20, int), values - 0.1), drawn, 0.2)
+    assert 0.2 < row["kolmogorov"] < row["by_chance"] == 1
+    assert row["verdict"].startswith("undecided")
+
+
 @pytest.mark.parametrize(
     ("measurements", "shift", "verdict"), [(200, 0, "good"), (20, 2, "poor"), (1, 9, "poor, or chance: too few")]
 )

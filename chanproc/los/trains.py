@@ -12,6 +12,7 @@ _DURATIONS = 4 * 1.3 ** np.arange(13)  # in points
 _DEVIATIONS = 5.0
 _APART = 0.7  # times the sum of two durations
 _CALM = 1.25  # durations from a crossing
+_LEAST_CALM = 0.05  # of the record
 _OVER_RESIDUAL = 12.0
 
 
@@ -40,6 +41,8 @@ def find_train(times: FloatArray, level: FloatArray, least_depth_db: float) -> F
             break
         guess = np.array([instant, match[row, instant] / norms[row, 0], durations[row], 0.75])
         dips, rest = _refined(np.vstack([dips, guess]), at, level)
+        if np.all(np.abs(at - dips[:, :1]) > _CALM * dips[:, 2:3], axis=0).mean() < _LEAST_CALM:
+            return dips[:0]
     if not _explains(dips, rest, scatter):
         return dips[:0]
     step = grid[1] - grid[0]
@@ -47,13 +50,12 @@ def find_train(times: FloatArray, level: FloatArray, least_depth_db: float) -> F
 
 
 def _explains(dips: FloatArray, rest: FloatArray, scatter: float) -> bool:
-    """Whether there is a calm stretch, and what is left at the pace of each dip is fast fluctuation or negligible."""
-    instant, depth, duration, _ = dips.T
-    calm = np.all(np.abs(np.arange(len(rest))[:, None] - instant) > _CALM * duration, axis=1)
+    """Whether what is left at the pace of each dip is fast fluctuation or negligible."""
+    _, depth, duration, _ = dips.T
     lengths = (np.minimum(duration, len(rest)) / 2).astype(int)
     left = np.array([np.std(moving_mean(rest, length)) for length in lengths])
     slight = left < np.maximum(2 * scatter / np.sqrt(lengths), depth / 50)
-    return bool(calm.mean() >= 0.05 and slight.all() and np.any(depth > _OVER_RESIDUAL * left))
+    return bool(slight.all() and np.any(depth > _OVER_RESIDUAL * left))
 
 
 def _refined(dips: FloatArray, at: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:

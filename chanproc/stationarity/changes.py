@@ -139,25 +139,25 @@ class Detector:
             self._steps[length] = np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
         sums = self._steps[length]
         own, count = tails // stride - reach, len(sums) - 1
-        size = (sums[own + 1] - sums[own]).sum(axis=1)
+        totals = sums.sum(axis=1)
+        size = totals[own + 1] - totals[own]
         earliest, latest = np.maximum(own - _QUIET_LENGTHS * reach, 0), np.minimum(own + _QUIET_LENGTHS * reach, count)
         since = np.maximum(earliest, -(-first // stride))
-        far_after = (own + latest + 1) // 2, latest
-        references = (
-            [(since, own - reach)],
-            [(own + reach + 1, latest)],
-            [(since, (since + own) // 2)],
-            [(earliest, (earliest + own) // 2), far_after],
-        )
+        before, after, far_before = (since, own - reach), (own + reach + 1, latest), (since, (since + own) // 2)
+        far_both = (earliest, (earliest + own) // 2), ((own + latest + 1) // 2, latest)
+        references = np.array([(before, before), (after, after), (far_before, far_before), far_both]).clip(0, count)
+        start, stop = references.transpose(2, 1, 0, 3)  # each [stretch, reference, tail]
+        steps_in = np.maximum(stop - start, 1)
+        independent = (stop - start).mean(axis=0) * np.array([[1], [1], [1], [2]]) / reach
+        large = np.all(size * steps_in > _LEAST_JUMP**2 * (totals[stop] - totals[start]), axis=0)
+        reference, tail = np.nonzero(large & (independent >= 2) & (steps_in.min(axis=0) >= reach))
         jumps = np.zeros(len(tails), bool)
-        for stretches in references:
-            start, stop = np.swapaxes(stretches, 0, 1)
-            known = np.flatnonzero(np.all((stop - start) * len(stretches) >= 2 * reach, axis=0))
-            steps_in = (stop - start)[:, known]
-            usual = np.max((sums[stop[:, known]] - sums[start[:, known]]) / steps_in[..., None], axis=0) + 1e-30
-            ratio, independent = size[known] / usual.sum(axis=1), steps_in.sum(axis=0) / reach
+        if len(tail):
+            start, stop, steps_in = (x[:, reference, tail] for x in (start, stop, steps_in))
+            usual = np.max((sums[stop] - sums[start]) / steps_in[..., None], axis=0) + 1e-30
+            ratio, independent = size[tail] / usual.sum(axis=1), independent[reference, tail]
             limit = _chi_square_limit(usual.sum(axis=1) ** 2 / _dot(usual, usual) / 3)
-            jumps[known] |= (ratio > _LEAST_JUMP**2) & (independent * np.log1p(ratio / independent) > limit)
+            jumps[tail[(ratio > _LEAST_JUMP**2) & (independent * np.log1p(ratio / independent) > limit)]] = True
         return jumps
 
     def _beyond_fading(

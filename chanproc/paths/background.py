@@ -52,10 +52,14 @@ class Residual:
         """The share of the samples that the paths have not used up."""
         return max(0.1, 1 - self.theta.shape[1] * self._spent / self.y[:, :, 0].size)
 
+    @cached_property
+    def power(self) -> float:
+        """The mean power of the background."""
+        return float(self._mean_power(self.y.reshape(len(self.y), -1)).mean()) / self.freedom
+
     def white(self) -> Weighting:
         """The weighting that takes all of the residual for white noise."""
-        power = float(self._mean_power(self.y.reshape(len(self.y), -1)).mean()) / self.freedom
-        return self._weighting(Weighting.white(self.profiler.axis, self.y.shape[1], power).bands, SNAPSHOTS)
+        return self._weighting(Weighting.white(self.profiler.axis, self.y.shape[1], self.power).bands, SNAPSHOTS)
 
     def coloured(self, most_modes: int, before: Weighting) -> Weighting:
         """The weighting for noise and dense multipath, with bands over time as the residual needs them."""

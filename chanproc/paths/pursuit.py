@@ -147,7 +147,7 @@ class Pursuit:
 
     def _settle(self, tolerance: float, steps: int, weigh: bool = True) -> None:
         """Weigh and refine, until every path is significant and reliable, and there are not too many."""
-        while weigh and self.weighting.is_white and self._is_much_quieter():
+        while weigh and self.weighting.is_white and self.residual.power < self.weighting.bands[0].background.noise / 4:
             # What a rough fit leaves of a path far above the noise would be taken for dense multipath.
             self._weigh(coloured=False)
             self._refine(tolerance, 0, _ROUGH)
@@ -164,9 +164,6 @@ class Pursuit:
             if len(self.fit) == count and not moved:
                 return
             self._last_search = None
-
-    def _is_much_quieter(self) -> bool:
-        return self.residual.white().bands[0].background.noise < self.weighting.bands[0].background.noise / 4
 
     def _pruned(self) -> Fit:
         fit = self.fit

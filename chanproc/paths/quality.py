@@ -59,7 +59,7 @@ def diffuse_part(residual: Residual, weighting: Weighting, can_tell: bool) -> Di
         for mode in band.background.modes
     ]
     modelled, frozen = float(excess @ shares), np.nan
-    dense = residual.white().bands[0].background.noise - noise
+    dense = residual.power - noise
     if dense <= 0 or not (modes or modelled > 0.05 * noise):
         return Diffuse(noise * power, 0.0, (), np.nan)
     if count > 1:
@@ -89,7 +89,7 @@ def whiteness(residual: Residual, weighting: Weighting) -> dict[str, float]:
     One that cannot be judged is left out.
     """
     y, found = weighting.in_modes(residual.y), dict[str, float]()
-    if residual.white().bands[0].background.noise < 100 * QUIETEST:
+    if residual.power < 100 * QUIETEST:
         return found
     if len(y) > 1:
         measured, left = residual.profiles(weighting.basis), partial(residual.left, weighting.basis)

@@ -76,8 +76,8 @@ class Toeplitz:
     """The inverse for a long stretch of even tones, by FFTs and with no matrix of tones by tones.
 
     R^-1 = (L(x) L(x)^H - L(z) L(z)^H) / x[0], with x the first column of R^-1, z that reversed, conjugated and shifted
-    by one, and L a lower triangular Toeplitz matrix (the Gohberg-Semencul formula). In a very long stretch x is cut short:
-    that keeps the first lags of R as they are, and continues them as an autoregression.
+    by one, and L a lower triangular Toeplitz matrix (the Gohberg-Semencul formula). In a very long stretch x is cut
+    short: that keeps the first lags of R as they are, and continues them as an autoregression.
     """
 
     def __init__(self, correlation: np.ndarray) -> None:

@@ -58,8 +58,9 @@ def _paths(figure: Figure, view: MeasurementView) -> str:
     for axes, plane in zip(figure.subplots(1, len(planes), squeeze=False)[0], planes, strict=True):
         points = _scatter(axes, paths.sort_values("power_db"), view.true_paths(window), *plane)
     colour_bar(axes, points, _LABELS["power_db"])
-    if figure.axes[0].get_legend_handles_labels()[0]:
-        figure.axes[0].legend(loc="best")
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        figure.legend(handles, labels, loc="outside upper center", ncols=2, markerscale=0.7)
     return f"Window {window}: {len(paths)} paths."
 
 

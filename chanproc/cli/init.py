@@ -28,5 +28,5 @@ def command(folder: Path, out: Path | None) -> None:
     for why in draft.passed_over:
         click.echo(f"Passed over {printable(why)}")
     lines = f"{draft.unknowns} line{'s' * (draft.unknowns > 1)}"
-    todo = f"Complete the {lines} marked {FILL_IN}" if draft.unknowns else "Read it"
-    click.echo(f"Wrote {target}. {todo}, then run `chanproc check {target}`.")
+    advice = f"Complete the {lines} marked {FILL_IN}" if draft.unknowns else "Read it"
+    click.echo(f"Wrote {target}. {advice}, then run `chanproc check {target}`.")

@@ -80,6 +80,11 @@ def test_the_readme_runs_the_example_to_a_whole_report_which_can_be_exported(tmp
     run_all(tmp_path / "demo", commands("".join(blocks("docs/export.md", "sh"))))
     assert {folder.name for folder in results.folder.glob("export/*")} == {"mat", "qd", "sionna", "cdl"}
 
+    made, ran, *drawing = commands("".join(blocks("docs/methods/models.md", "sh")))
+    assert (made, ran) == (["example", "demo"], ["run", "demo/campaign.yaml"])
+    run_all(tmp_path, drawing)
+    assert len(open_results(tmp_path / "drawn/results").ids) == 2
+
     monkeypatch.chdir(tmp_path / "demo")
     exec(*blocks("docs/results.md", "python"), {})
     assert "office" in capsys.readouterr().out

@@ -134,7 +134,7 @@ def recording(folder: Path) -> None:
 
 
 def files(folder: Path) -> None:
-    for count in (300, 3000):
+    for count in (200, 2000):
         (campaign := folder / str(count)).mkdir()
         _write_hallways(campaign, range(count))
         print(f"{count} files: {_run(campaign, FASTCW)[0]:.1f} s; nothing to do: {_run(campaign, FASTCW)[0]:.1f} s")
@@ -144,7 +144,7 @@ def files(folder: Path) -> None:
     print(f"one file more: {wall:.1f} s, {len(logs)} jobs in {len(batches)} batch")
     (campaign := folder / "dry").mkdir()
     for number in range(10_000):
-        (campaign / f"run{number}.dat").hardlink_to(folder / "3000" / f"run{number % 3000}.dat")
+        (campaign / f"run{number}.dat").hardlink_to(folder / str(count) / f"run{number % count}.dat")
     print(f"dry run of 10,000 files: {_run(campaign, FASTCW, '-n')[0]:.1f} s")
 
 

@@ -55,6 +55,11 @@ class Array(ABC):
         """What is weak in the knowledge of the response, as sentences for the user."""
         return ()
 
+    @property
+    def error(self) -> float:
+        """The expected squared error of the response, as a share of its power; 0 for ideal elements."""
+        return 0.0
+
     def oriented(self, orientation: Orientation) -> Self:
         """The same array, standing as given."""
         return replace(self, orientation=orientation)

@@ -20,11 +20,15 @@ _DIRECTIONS_AT_ONCE = 512
 
 @dataclass(frozen=True)
 class Eadf:
-    """Coefficients [elevation term, azimuth term, element, polarisation], and the angles for which they hold."""
+    """Coefficients [elevation term, azimuth term, element, polarisation], and the angles for which they hold.
+
+    `error` is the squared error to be expected at a typical azimuth, as a share of the pattern's power.
+    """
 
     coefficients: np.ndarray
     coverage: FieldOfView
     doubts: tuple[str, ...]
+    error: float
 
     @property
     def highest_mode(self) -> int:
@@ -86,7 +90,8 @@ def fit_eadf(fields: np.ndarray, azimuth: np.ndarray, elevation: np.ndarray) -> 
         up = fit_series(elevation, coefficients.reshape(len(elevation), -1))
         doubts += _doubts("elevation", up, elevation, known.any(0).reshape(len(elevation), -1), heights)
         coefficients = up.coefficients.reshape(-1, *coefficients.shape[1:])
-    return Eadf(np.ascontiguousarray(coefficients), FieldOfView(span, heights, bounded=True), tuple(doubts))
+    error = float(np.median(around.prior.error(sampled, np.linspace(*span, 101))))
+    return Eadf(np.ascontiguousarray(coefficients), FieldOfView(span, heights, bounded=True), tuple(doubts), error)
 
 
 def _azimuth_coverage(sampled: np.ndarray, prior: Prior) -> tuple[float, float]:

@@ -100,6 +100,10 @@ class PatternArray(Array):
     def doubts(self) -> tuple[str, ...]:
         return (*self._eadf.doubts, *self._frequency_doubts())
 
+    @property
+    def error(self) -> float:
+        return self._eadf.error
+
     def _frequency_doubts(self) -> list[str]:
         sampled = self.pattern.frequencies
         if sampled is None:

@@ -69,6 +69,11 @@ class End:
         """For each parameter, about the change that turns the ports' phases by 1 rad RMS."""
         return self._steps(_STEP)[self.seen]
 
+    @property
+    def calibration_deviations(self) -> np.ndarray:
+        """For each parameter, what the pattern's error adds if it is independent between N ports: sqrt(error / 2 N)."""
+        return self.radians * np.sqrt(0 if self.array is None else self.array.error / (2 * self.ports))
+
     def _steps(self, beamwidths: float) -> np.ndarray:
         if self.array is None:
             return np.ones(3)

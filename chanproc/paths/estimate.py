@@ -182,6 +182,7 @@ def _paths(fit: Fit, pursuit: Pursuit, shape: tuple[int, ...], sounder: Sounder)
     for end, angles, values, spreads in zip(
         (model.rx, model.tx), *map(model.angles, (fit.theta, theta, deviations)), strict=True
     ):
+        spreads[:] = np.hypot(spreads, end.calibration_deviations[:, None])
         values[:, end.beyond(angles)] = spreads[:, end.beyond(angles)] = np.nan
     return Paths(
         _weights(fit, observation, shape, sounder),

@@ -16,6 +16,9 @@ from chanproc.paths.weighting import Weighting
 _SHADOW = 10  # a path this much stronger, where it is heard, may leave ghosts
 _CLARITY = 12  # a ghost is seldom this far above the scatter along the axis that it comes from
 _ANGLES_TELL = 4  # with fewer ports, true paths too often share their angles with a stronger one
+_DECAYS_BACK = 4  # how far a profile is continued before its onset
+_TAP_MARGIN = 5  # times the mean tap: for chance, and for the error of a profile that false paths have cut into
+_LARGEST_TAP = 0.35  # of the window's power
 _CANCELLING = 16  # paths 0.2 cells apart, of one size and in opposite phase, reach this
 _LOOSEST = 0.5  # deviation of a reliable path's amplitude, relative to it
 
@@ -93,7 +96,7 @@ def shadows(fit: Fit, theta: np.ndarray, power: np.ndarray, peaks: Peaks) -> np.
     their side lobes. Phase noise scatters it over Doppler, and an error over the tones of one end's chains over delay.
     """
     model = fit.model
-    lobes = 1 / np.maximum(1, 0.75 * separation(model, theta, fit.theta) ** 2)
+    lobes = _lobes(fit, theta)
 
     def shadowed(*scattered: str, possible: np.ndarray | bool = True) -> np.ndarray:
         others = [row for row, name in enumerate(model.names) if name not in scattered]
@@ -104,6 +107,21 @@ def shadows(fit: Fit, theta: np.ndarray, power: np.ndarray, peaks: Peaks) -> np.
         by_tones |= shadowed("delay", *other.names) & (end.ports >= _ANGLES_TELL)
     as_bad = peaks.residual_near(fit.theta) > peaks.residual_near(theta)[:, None] / 2  # as the error's source has to be
     return np.array([shadowed(*model.rx.names, *model.tx.names, possible=as_bad), shadowed("doppler"), by_tones])
+
+
+def _lobes(fit: Fit, theta: np.ndarray) -> np.ndarray:
+    """[parameter, candidate, path]: the envelope of a path's side lobes at each candidate, as a share of its power."""
+    return 1 / np.maximum(1, 0.75 * separation(fit.model, theta, fit.theta) ** 2)
+
+
+def pattern_errors(fit: Fit, theta: np.ndarray) -> np.ndarray:
+    """The power that the known error of a calibration may scatter from the paths to each candidate at theta."""
+    model, scattered = fit.model, np.zeros(theta.shape[1])
+    for end in (model.rx, model.tx):
+        if end.array is not None and end.array.error:
+            others = [row for row, name in enumerate(model.names) if name not in end.names]
+            scattered += end.array.error * _lobes(fit, theta)[others].prod(0) @ fit.power
+    return scattered
 
 
 def ghosts(candidates: Fit, shadowed: np.ndarray, weighting: Weighting, residual: np.ndarray) -> np.ndarray:
@@ -163,6 +181,22 @@ def _against_scatter(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
     own = np.abs(terms.sum(1)) ** 2 / weights.sum(1)
     whole = np.sum(np.abs(terms) ** 2 / (weights + 1e-12 * weights.max(1, keepdims=True)), axis=1)
     return own * (terms.shape[1] - 1) / np.maximum(whole - own, 1e-9 * own)
+
+
+def like_taps(fit: Fit, weighting: Weighting) -> np.ndarray:
+    """Which paths would not stand out, were the strongest dense profile continued back to their delay."""
+    modes = [(mode, band.size) for band in weighting.bands for mode in band.background.modes]
+    if not modes:
+        return np.zeros(len(fit), bool)
+    model, mode = fit.model, max(modes, key=lambda each: each[0].power * each[1])[0]
+    period = model.tones.period
+    ahead = (mode.onset - model.parameter(fit.theta, "delay") + period / 2) % period - period / 2
+    in_cell = mode.power * period / len(model.tones) / mode.decay * np.exp(np.minimum(ahead / mode.decay, _DECAYS_BACK))
+    looks, received = fit.gains.shape[2], fit.power * len(model.times)
+    for end, angles in zip((model.rx, model.tx), model.angles(fit.theta), strict=True):
+        received = received * np.sum(np.abs(end.factors(angles, slopes=False)[0]) ** 2, axis=1).mean((0, 2))
+    limit = (3 + _TAP_MARGIN * model.polarisations * looks) * in_cell
+    return received < np.minimum(limit, _LARGEST_TAP * len(model.times) * model.links * looks)
 
 
 def cancelling(fit: Fit) -> np.ndarray:

@@ -1,9 +1,41 @@
-"""Snapshots that each have their own timing: how late each one is."""
+"""Snapshots that each have their own timing: whether they do, and how late each one is."""
+
+import math
 
 import numpy as np
 
+from chanproc.channel import wrap_angle
 from chanproc.delay.impulse import timing_offsets
 from chanproc.paths.axis import Axis, squared, tone_axis
+from chanproc.paths.dense import FEWEST_TONES
+
+_MOST_SNAPSHOTS, _MOST_LINKS = 16, 8  # that are looked at
+_ALIKE = 0.6  # squared correlation of two snapshots
+_TIMING_JUMP = 0.15  # delay cells: more than one step of the grid
+_PHASE_JUMP = 0.8  # rad; random phases give 1.6
+
+
+def jitters(h: np.ndarray, offsets: np.ndarray, times: np.ndarray | None) -> bool:
+    """Whether each snapshot of h is much like the one before, but for an erratic step in timing or phase.
+
+    Motion gives steady steps, so it is their changes that count. Phases are judged only at evenly spaced `times`.
+    """
+    if len(h) < 4 or len(offsets) < FEWEST_TONES:
+        return False
+    links = h[:_MOST_SNAPSHOTS].reshape(min(len(h), _MOST_SNAPSHOTS), -1, len(offsets))
+    links = np.nan_to_num(links[:, :: math.ceil(links.shape[1] / _MOST_LINKS)]).astype(complex)
+    axis, energy = tone_axis(offsets), squared(links).sum(1)
+    products = np.sum(links[1:] * links[:-1].conj(), axis=1).T
+    shifts = axis.grid(8)[np.abs(axis.correlate(products, 8)).argmax(0)]
+    matches = np.sum(axis.steering(shifts).conj() * products, axis=0)
+    alike = np.abs(matches) ** 2 > _ALIKE * energy[1:] * energy[:-1]
+    if (judged := alike[1:] & alike[:-1]).mean() < 0.5:
+        return False
+    if np.median(np.abs(np.diff(shifts))[judged]) * np.ptp(offsets) > _TIMING_JUMP:
+        return True
+    if times is None or np.ptp(steps := np.diff(times[: len(links)])) > 0.1 * steps.mean():
+        return False
+    return bool(np.median(np.abs(wrap_angle(np.diff(np.angle(matches))))[judged]) > _PHASE_JUMP)
 
 
 def moved_earlier(h: np.ndarray, offsets: np.ndarray, lateness: np.ndarray) -> np.ndarray:

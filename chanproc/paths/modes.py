@@ -12,9 +12,10 @@ import numpy as np
 from chanproc.paths.axis import squared
 from chanproc.paths.dense import HANN_BINS
 
-_MOST_MATCHED = 512  # snapshots
+MOST_MATCHED = 512  # snapshots
+FEWEST_COLUMNS = 8  # with fewer links and looks, a few paths would make the eigenvectors
+
 _CHANCE = 10  # log-likelihood that a cut between bands has to gain
-_FEWEST_COLUMNS = 8  # with fewer links and looks, a few paths would make the eigenvectors
 _PLENTY = 3  # samples for each strong mode
 _MOST_BANDS = 6
 _CONTRAST = 1.3  # between bands
@@ -69,7 +70,7 @@ def find_modes(spectrum: np.ndarray) -> tuple[Basis, list[tuple[int, int]]]:
     share = np.maximum(1 - floor / mean, 1e-3) ** 2 / mean.max()
     samples = spectrum.shape[2] * max(1, np.sum(share * mean) ** 2 / np.sum((share * mean) ** 2) / HANN_BINS)
     weighted = spectrum * np.sqrt(share).astype(np.float32)[:, None, None]
-    if count <= _MOST_MATCHED and spectrum.shape[2] >= _FEWEST_COLUMNS:
+    if count <= MOST_MATCHED and spectrum.shape[2] >= FEWEST_COLUMNS:
         rows = weighted.swapaxes(0, 1).reshape(count, -1)
         levels, vectors = np.linalg.eigh((rows @ rows.conj().T).astype(complex))
         edge = floor * share.sum() * (1 + np.sqrt(count / samples)) ** 2  # of the eigenvalues of noise

@@ -68,6 +68,7 @@ class Pursuit:
             elif idle > _MOST_IDLE or not self._probe():
                 break
             most, idle = max(most, len(self.fit)), idle + (len(self.fit) <= most)
+        self._challenge()
         self._settle(0, _FINAL, weigh=False)
         for _ in range(_MOST_ROUNDS if self.options.order else 0):
             if not self._grow(0, self.most - len(self.fit), least=0):
@@ -211,7 +212,8 @@ class Pursuit:
         powers = np.sort(self.fit.power)[::-1]
         faintest = powers[self.most - 1] if len(powers) >= self.most else self.options.dynamic_range * powers[0]
         energy, power = candidates.alone
-        strong = np.flatnonzero((power > faintest) & (energy > threshold / 2))
+        floor = np.maximum(faintest, guards.pattern_errors(self.fit, candidates.theta))
+        strong = np.flatnonzero((power > floor) & (energy > threshold / 2))
         shadows = guards.shadows(self.fit, candidates.theta[:, strong], power[strong], peaks)
         return strong[~guards.ghosts(candidates.keep(strong), shadows, self.weighting, self.residual.y)]
 
@@ -237,3 +239,35 @@ class Pursuit:
                 vars(self).update(vars(settled))
                 return True
         return False
+
+    def _challenge(self) -> None:
+        """With few links, the first taps of dense multipath pass for paths, as the background then begins after them.
+
+        Give the paths that may be such taps back to the background, try them against it, and keep the likelier result.
+        """
+        if self.options.order or self.model.links >= MANY_LINKS or not len(self.fit):
+            return
+        taps = guards.like_taps(self.fit, self.weighting)
+        if not taps.any():
+            return
+        trial = copy.copy(self)
+        trial.fit = self.fit.keep(np.flatnonzero(~taps))
+        trial._weigh(coloured=False)
+        trial._weigh(coloured=True)
+        trial.fit = trial._evaluate(self.fit.theta)
+        while len(trial.fit) and (weak := trial.fit.significance < trial.threshold).any():
+            trial.fit = guards.without(trial.fit, weak)
+        if len(trial.fit) < len(self.fit):
+            trial._settle(_HARMLESS, _SETTLED)
+            if trial._cost < self._cost:
+                vars(self).update(vars(trial))
+
+    @property
+    def _cost(self) -> float:
+        """About minus the log-evidence: a path with k gains costs threshold + k log(significance / threshold).
+
+        Whittle's likelihood favours free gains, so each beyond the first costs 2 more (set by simulation).
+        """
+        gains, threshold = self.model.polarisations * self.observation.looks, self.threshold
+        paths = threshold + 2 * (gains - 1) + gains * np.log(np.maximum(self.fit.significance / threshold, 1))
+        return self.residual.misfit(self.weighting) + float(paths.sum())

@@ -123,6 +123,16 @@ def test_a_measured_pattern():
     at_the_bound(rng, paths(rng), replace(BASE, rx=calibrated(np.radians(np.arange(-180, 180, 5)))), Options())
 
 
+def test_a_coarse_calibration_leaves_no_ghosts_and_widens_the_deviations():
+    rng = np.random.default_rng(8)
+    true, coarse = (replace(BASE, rx=calibrated(np.radians(np.arange(-180, 180, step)))) for step in (2, 20))
+    truth = paths(rng)
+    found = estimate_paths(record(rng, truth, true, 50)[0], coarse).paths
+    _, estimated, errors = pair_up(truth, found, {"delay": 1e-9, "aoa": 0.01})
+    assert len(estimated) == len(found) == 4
+    assert np.all(np.abs(errors["aoa"]) < 3 * found.deviations["aoa"][estimated])
+
+
 def test_an_angle_outside_the_calibration_is_missing():
     rng = np.random.default_rng(9)
     whole, part = (calibrated(np.radians(np.arange(-reach, reach + 1, 4.0))) for reach in (180, 88))

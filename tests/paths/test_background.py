@@ -19,7 +19,7 @@ from chanproc.paths.dense import Background, DenseMode
 from chanproc.paths.estimate import estimate_paths
 from chanproc.paths.modes import MEAN_FIRST
 from chanproc.paths.options import Options
-from chanproc.paths.synthesis import synthesise
+from chanproc.paths.synthesis import Sounder, synthesise
 from chanproc.simulate.sounding import complex_gaussian
 
 SOUNDER = sounder_of(snapshots=6, rx=16, tx=6, tones=128)
@@ -84,6 +84,16 @@ def test_dense_multipath_with_a_narrow_doppler_spectrum():
     drift = np.exp(2j * np.pi * np.outer(SOUNDER.times, shifts)) / np.sqrt(len(shifts))
     dense = np.tensordot(drift, dense_multipath(rng, SOUNDER, (len(shifts), 16, 6)), 1)
     assert counts(truth, estimate_paths(noisy(rng, synthesise(truth, SOUNDER) + dense), SOUNDER)) == (5, 5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_ports_without_an_array_the_first_taps_of_dense_multipath_are_no_paths(seed):
+    rng, sounder = np.random.default_rng(seed), Sounder(SOUNDER.offsets)
+    direct = 2 * np.exp(2j * np.pi * (rng.random((1, 4, 4, 1)) - ONSET * sounder.offsets))
+    h = direct + dense_multipath(rng, sounder, (1, 4, 4)) + 0.05 * complex_gaussian(rng, direct.shape)
+    found = estimate_paths(h, sounder)
+    assert found.paths.values["delay"] == pytest.approx([ONSET], abs=1e-9)
+    assert found.diffuse.power == pytest.approx(1, abs=0.25)
 
 
 def test_two_diffuse_modes():

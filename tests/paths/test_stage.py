@@ -184,3 +184,27 @@ def test_every_figure_is_drawn(tmp_path):
     results = run_campaign(tmp_path, config | {"stationarity": {"method": "fixed", "length": 4, "overlap": 0}})
     figures = save_figures(results, "paths", tmp_path / "figures", results.tables["measurements"]["id"][0])
     assert [name for name, path in figures.items() if path.exists()] == ["paths", "profile", "order", "tracks"]
+
+
+def warned(h, setup=ARRAYS, **settings):
+    return " ".join(run_stage("paths", dataset(h), setup=setup, settings={"max_paths": 8} | settings)[2])
+
+
+@pytest.mark.parametrize(("timing", "phase"), [(0, 0), (40e-9, 0), (0, 2 * np.pi)])
+def test_snapshots_that_are_wrongly_taken_as_coherent_are_warned_of(timing, phase):
+    rng, h = np.random.default_rng(0), measured(four_paths(), replace(SOUNDER, times=4.1e-3 * np.arange(12)))
+    turns = phase * rng.random((12, 1)) + 2 * np.pi * timing * rng.random((12, 1)) * SOUNDER.offsets
+    assert ("set `coherent: false`" in warned(h * np.exp(1j * turns)[:, None, None])) == bool(timing or phase)
+
+
+def test_dense_multipath_is_warned_of_where_it_is_frozen_or_the_links_are_few():
+    varying, frozen = (record(np.random.default_rng(0), four_paths(), SOUNDER, 25, 0.3, f)[0] for f in (False, True))
+    assert "dense multipath" not in warned(varying)
+    assert "does not average out" in warned(frozen)
+    assert "fewer than 8 links" in warned(varying[:, :1, :1], {})
+
+
+def test_an_elevation_that_is_not_estimated_is_warned_of():
+    paths = four_paths()
+    paths.values["eoa"] = np.radians([30, 0, 0, 0])
+    assert "Check paths.elevation" in warned(measured(paths))

@@ -142,7 +142,8 @@ FIGURES = [
         "profile",
         "What the paths explain",
         "Hann-tapered delay profiles, averaged over links and snapshots. The residual should follow the fitted dense "
-        "multipath and noise.",
+        "multipath and noise. Noise lies at its power in one sample, so a path stands above its own power by two "
+        "thirds of the number of tones, and so higher than in the power delay profile.",
         _profile,
     ),
     MeasurementFigure(

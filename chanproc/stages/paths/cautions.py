@@ -6,12 +6,14 @@ from functools import reduce
 import numpy as np
 
 from chanproc.antennas.ambiguity import ambiguities
+from chanproc.paths.modes import FEWEST_COLUMNS, MOST_MATCHED
 from chanproc.paths.synthesis import Sounder
 from chanproc.stages.base import Inputs
 from chanproc.stages.paths.settings import PathSettings
 
 _WHITE_ENOUGH = 0.7
 _LEAST_EXTRACTED = 0.5
+_MUCH_DENSE = 0.1  # of the power
 _NEAR_LIMIT = 0.9  # of the range without aliases
 
 
@@ -19,6 +21,7 @@ def cautions(inputs: Inputs[PathSettings], sounder: Sounder, found: Mapping[str,
     yield from _of_set_up(inputs, sounder)
     if "error" in found:
         yield from _of_fit(inputs.settings, found)
+        yield from _of_dense(inputs, found)
         yield from _of_aliases(inputs, found)
     if sounder.switching is not None and "doppler_cell" not in found:
         yield "Switching times are not used without Doppler shifts. The angles of moving paths may be bent."
@@ -35,30 +38,64 @@ def _of_set_up(inputs: Inputs[PathSettings], sounder: Sounder) -> Iterator[str]:
         yield "The snapshots are not coherent: delays have the timing of each window's first, and there is no Doppler."
 
 
-def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator[str]:
-    def share(faulty: np.ndarray) -> str:
-        return "" if len(faulty) == 1 else f" in {np.count_nonzero(faulty)} of {len(faulty)} windows"
+def _share(faulty: np.ndarray) -> str:
+    return "" if len(faulty) == 1 else f" in {np.count_nonzero(faulty)} of {len(faulty)} windows"
 
+
+def _of_fit(settings: PathSettings, found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    if (faulty := found["jitters"] == 1).any():
+        yield (
+            f"The snapshots seem to have their own timing or phase{_share(faulty)}, which splits each path into many. "
+            "If the two ends share no clock, set `coherent: false`."
+        )
     whiteness = reduce(np.fmin, (x for name, x in found.items() if name.endswith("_whiteness")), np.ones(1))
     if (faulty := whiteness < _WHITE_ENOUGH).any():
         whitens = settings.method == "rimax" and settings.dense_modes > 0
         yield (
-            f"The model fits poorly{share(faulty)}: the residual's whiteness is down to {np.nanmin(whiteness):.2f}. "
+            f"The model fits poorly{_share(faulty)}: the residual's whiteness is down to {np.nanmin(whiteness):.2f}. "
             "Deviations are then too small, and weak paths may be artefacts. "
             + ("Check the arrays' calibration and geometry." if whitens else "Let RIMAX fit dense multipath.")
         )
     if (faulty := found["extracted_fraction"] < _LEAST_EXTRACTED).any():
         yield (
-            f"Paths hold less than half of the power{share(faulty)}, down to "
+            f"Paths hold less than half of the power{_share(faulty)}, down to "
             f"{np.nanmin(found['extracted_fraction']):.0%}. Their spreads and clusters describe only that part."
         )
     if settings.order != "auto":
         if (faulty := found["paths"] < settings.order).any():
-            yield f"Fewer than {settings.order} paths can be told apart{share(faulty)}."
+            yield f"Fewer than {settings.order} paths can be told apart{_share(faulty)}."
     elif (faulty := found["paths"] >= settings.max_paths).any():
-        yield f"The number of paths reached its limit of {settings.max_paths}{share(faulty)}. Raise paths.max_paths."
+        yield f"The number of paths reached its limit of {settings.max_paths}{_share(faulty)}. Raise paths.max_paths."
     elif (faulty := found["full"] == 1).any():
-        yield f"There are too few samples for more paths{share(faulty)}."
+        yield f"There are too few samples for more paths{_share(faulty)}."
+
+
+def _of_dense(inputs: Inputs[PathSettings], found: Mapping[str, np.ndarray]) -> Iterator[str]:
+    """Where paths are not told from dense multipath as well as their threshold and deviations say."""
+    if "dense_decay" not in found:
+        return
+    dense = (found["dense_fraction"] > _MUCH_DENSE) & (found["paths"] > 0)
+    snapshots, (_, rx_ports, tx_ports, _) = np.diff(inputs.windows)[:, 0], inputs.channel.shape
+    if rx_ports * tx_ports < FEWEST_COLUMNS and dense.any():
+        yield (
+            f"There is dense multipath{_share(dense)}, and fewer than {FEWEST_COLUMNS} links to tell paths from it. "
+            "True paths may be counted into it, and its peaks give more false paths than paths.false_alarm says."
+        )
+    elif "doppler_cell" in found and (faulty := dense & (snapshots > MOST_MATCHED)).any():
+        yield (
+            f"Dense multipath over more than {MOST_MATCHED} snapshots{_share(faulty)} turns into many paths if its "
+            "Doppler spectrum is narrow. Use shorter windows."
+        )
+    if {"aoa_cell", "aod_cell"} & set(found) and (faulty := dense & (found["dense_decay"] < found["delay_cell"])).any():
+        yield (
+            f"The dense multipath decays within one delay cell{_share(faulty)}. It may be the part of a path that the "
+            "arrays' model misses, whose power is then too low. Check paths.elevation and the calibration."
+        )
+    elif (faulty := dense & ((found["dense_frozen"] > 0.5) | (snapshots == 1))).any():
+        yield (
+            f"The dense multipath does not average out over snapshots{_share(faulty)}. It hides weak paths, and the "
+            "deviations of paths that stand for several close ones are too small."
+        )
 
 
 def _of_aliases(inputs: Inputs[PathSettings], found: Mapping[str, np.ndarray]) -> Iterator[str]:

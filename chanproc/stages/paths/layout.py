@@ -32,6 +32,7 @@ def _window(column: str, units: str, text: str) -> Figure:
 
 
 _ENDINGS = {"s": "ns", "rad": "deg", "Hz": "hz"}
+_WITH_PATTERN = ", with the expected error of a measured pattern"
 _MEASURED = {name: about for name, about in PATH_VARIABLES.items() if name != "power"}
 
 FIGURES = {
@@ -43,7 +44,11 @@ FIGURES = {
         "power_db", "1", "Squared gain: summed over polarisations, and the mean over ports that have no array."
     ),
     **{
-        f"{name}_std": _path(f"{name}_std_{_ENDINGS[units]}", units, f"Cramér-Rao deviation of the {text}.")
+        f"{name}_std": _path(
+            f"{name}_std_{_ENDINGS[units]}",
+            units,
+            f"Cramér-Rao deviation of the {text}{_WITH_PATTERN * (units == 'rad')}.",
+        )
         for name, (units, text) in _MEASURED.items()
     },
     "power_std": _path("power_std_db", "dB", "Cramér-Rao deviation of the power."),
@@ -107,6 +112,7 @@ FIGURES = {
     "noise_power": _window("noise_power_db", "1", "Power of white noise in a sample of H."),
     "per_tone": _window("steered_per_tone", "1", "1 if the arrays were steered at each tone's own frequency."),
     "full": _window("", "1", "1 if no further path was allowed"),
+    "jitters": _window("", "1", "1 if snapshots that are taken as coherent seem to have their own timing or phase"),
     "los_present": _window("los_present", "1", "1 if a path matches the known geometry; empty without a geometry."),
     "k_los_path": _window("k_los_path_db", "1", "Power of that path over all other power but noise."),
     "link_k_los_path": Figure(

@@ -8,6 +8,7 @@ from chanproc.channel import PATH_VARIABLES, SPEED_OF_LIGHT, Window
 from chanproc.paths import direct
 from chanproc.paths.axis import tone_axis
 from chanproc.paths.estimate import Estimate
+from chanproc.paths.incoherent import jitters
 from chanproc.paths.synthesis import Paths, Sounder
 from chanproc.stages.base import Inputs
 from chanproc.stages.paths.layout import PROFILES
@@ -28,6 +29,7 @@ def window_figures(inputs: Inputs[PathSettings], window: Window, found: Estimate
         **_profiles(found, sounder),
         **_line_of_sight(inputs, window, sounder, found),
         **{f"{name}_cell": cell for name, cell in found.resolution.items() if name in PATH_VARIABLES},
+        "jitters": inputs.setup.coherent and jitters(window.h, sounder.offsets, window.times),
         "reference_time": np.nan if window.times is None else window.times[0],
     }
     return figures | {"paths_note": "; ".join(_notes(inputs, found, figures))}

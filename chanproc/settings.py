@@ -13,9 +13,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 FILL_IN = "FILL_IN"  # what a drafted campaign file holds where the files do not tell
+ONE_OR_LIST = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)  # `a` stands for `[a]`
 
 _SECONDS = {"s": 0, "ms": -3, "us": -6, "\u00b5s": -6, "\u03bcs": -6, "ns": -9, "ps": -12}
 

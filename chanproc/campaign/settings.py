@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model
+from pydantic import AfterValidator, Field, create_model
 
 from chanproc.models.settings import ModelsSettings, ValidationSettings
 from chanproc.report.settings import ReportSettings
-from chanproc.settings import Settings, nearest_name
+from chanproc.settings import ONE_OR_LIST, Settings, nearest_name
 from chanproc.stages import STAGE_NAMES, all_stages
 from chanproc.stages.arrays import ArraySettings
 from chanproc.stages.ingest import IngestSettings
@@ -15,10 +15,6 @@ from chanproc.stages.setup import SetupSettings
 
 STAGES = all_stages()
 SECTIONS = {name: stage.settings for name, stage in STAGES.items() if name != "ingest"}
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 def _stage_name(name: str) -> str:
@@ -30,12 +26,12 @@ def _stage_name(name: str) -> str:
 class SourceSettings(IngestSettings, SetupSettings):
     """Files that were measured and stored alike."""
 
-    files: Annotated[list[str], BeforeValidator(_as_list)] = Field(
+    files: Annotated[list[str], ONE_OR_LIST] = Field(
         min_length=1,
         description="A pattern, or a list of them, with `*`, `?`, `**` and `{fields}`. Fields become metadata; "
         "one named after a setting gives that setting, and one named after an axis stacks the files in numeric order.",
     )
-    stages: Annotated[list[Annotated[str, AfterValidator(_stage_name)]] | None, BeforeValidator(_as_list)] = Field(
+    stages: Annotated[list[Annotated[str, AfterValidator(_stage_name)]] | None, ONE_OR_LIST] = Field(
         None, description="The stages to run; those that they need are implied. By default, all that the data allow."
     )
     rx_array: str | None = Field(None, description="Name of the receive array. Without one, this end has no angles.")

@@ -55,12 +55,12 @@ class PowerDecay:
     shadowing_db: float
 
 
-def fit_counts(counts: np.ndarray, minimum: int | None = None) -> Counts:
-    """Maximum-likelihood Poisson and exponential laws above `minimum`, which is the smallest count unless given."""
+def fit_counts(counts: np.ndarray) -> Counts:
+    """Maximum-likelihood Poisson and exponential laws above the smallest count."""
     counts = counts[np.isfinite(counts)].astype(int)
     if not len(counts):
         return Counts(*[math.nan] * 5)
-    least = int(counts.min()) if minimum is None else minimum
+    least = int(counts.min())
     excess = counts - least
     mean = float(excess.mean())
     shared = mean * math.log(mean) if mean > 0 else 0.0
@@ -73,11 +73,6 @@ def fit_counts(counts: np.ndarray, minimum: int | None = None) -> Counts:
 def clusters_per_window(window: np.ndarray) -> Counts:
     """The number of clusters in a window, over the windows that have any."""
     return fit_counts(np.unique(window, return_counts=True)[1])
-
-
-def paths_per_cluster(paths: np.ndarray) -> Counts:
-    """The number of paths in a cluster, which is at least 1."""
-    return fit_counts(paths, minimum=1)
 
 
 def single_path_share(paths: np.ndarray) -> float:

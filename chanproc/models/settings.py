@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from chanproc.settings import Settings
+from chanproc.settings import ONE_OR_LIST, Settings
 
-Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+Names = Annotated[list[str], ONE_OR_LIST]
 
 
 class ModelsSettings(Settings):
